@@ -1,0 +1,25 @@
+/** A failure that the user can mend. Its message is one sentence: the file, the cause and the remedy. */
+export class UserError extends Error {
+  override readonly name: string = 'UserError';
+}
+
+/** The command line itself is wrong. The program exits with status 2. */
+export class UsageError extends UserError {
+  override readonly name: string = 'UsageError';
+}
+
+/** The system's name for a failure, such as ENOENT. */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Looks a name up in any letter case, and lists the known names when it is not there. */
+export function lookUp<T>(kind: string, name: string, known: Readonly<Record<string, T>>): T {
+  const key = name.trim().toLowerCase();
+  if (Object.hasOwn(known, key)) return known[key];
+  throw new UsageError(`There is no ${kind} called "${name}"; choose one of ${Object.keys(known).join(', ')}.`);
+}

@@ -1,0 +1,15 @@
+/** Shows control and direction characters as escapes, so that a name or bus byte cannot steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (character) => {
+    const code = character.charCodeAt(0);
+    return code > 0xff ? `\\u${code.toString(16).padStart(4, '0')}` : `\\x${code.toString(16).padStart(2, '0')}`;
+  });
+}
+
+const UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];
+
+export function formatSize(bytes: number): string {
+  if (bytes < 1024) return `${bytes} ${bytes === 1 ? 'byte' : 'bytes'}`;
+  const power = Math.min(Math.floor(Math.log2(bytes) / 10), UNITS.length);
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${UNITS[power - 1]}`;
+}
