@@ -1,0 +1,63 @@
+/** Turns messages into frames and back, given one layout for each type. */
+import { encodeFrame, type Frame, MAX_BODY } from './cells.js';
+import { FieldReader, FieldWriter } from './fields.js';
+import type { Ballast, Data } from './messages.js';
+
+export interface Layout<Value> {
+  code: number;
+  /** The payload is the message's `data`, not the rest of its fields. */
+  bulk?: true;
+  write(value: Value, fields: FieldWriter): unknown;
+  read(fields: FieldReader, data: Uint8Array): Omit<Value, 'type'>;
+}
+
+export type Layouts<Union extends { type: string }> = { [Type in Union['type']]: Layout<Union & { type: Type }> };
+
+/** A family of values told apart by a type code. */
+export class Codec<Union extends { type: string; data?: Uint8Array }> {
+  private readonly types = new Map<number, string>();
+
+  constructor(private readonly layouts: Layouts<Union>) {
+    for (const type of Object.keys(layouts)) this.types.set(this.layout(type).code, type);
+  }
+
+  encode(message: Union, session: number, sequence: number): Buffer {
+    const { code, bulk, write } = this.layout(message.type);
+    const writer = new FieldWriter();
+    write(message, writer);
+    const fields = writer.finish();
+    const [body, payload] =
+      bulk && message.data ? [fields, message.data] : [fields.subarray(0, MAX_BODY), fields.subarray(MAX_BODY)];
+    return encodeFrame({ code, sequence, session, body, payload });
+  }
+
+  /** Null for an unknown type. Throws RangeError for bad fields. */
+  decode({ code, body, payload }: Frame): Union | null {
+    const type = this.types.get(code);
+    if (type === undefined) return null;
+    const { bulk, read } = this.layout(type);
+    const fields = new FieldReader(bulk ? body : Buffer.concat([body, payload]));
+    return { type, ...read(fields, new Uint8Array(payload)) } as unknown as Union;
+  }
+
+  private layout(type: string): Layout<Union> {
+    return this.layouts[type as Union['type']] as unknown as Layout<Union>;
+  }
+}
+
+export function bareLayout(code: number): Layout<{ type: string }> {
+  return { code, write: () => undefined, read: () => ({}) };
+}
+
+export function dataLayout(code: number): Layout<Data> {
+  return {
+    code,
+    bulk: true,
+    write: ({ turn }, fields) => fields.u32(turn),
+    read: (fields, data) => ({ turn: fields.u32(), data }),
+  };
+}
+
+export function ballastLayout(code: number): Layout<Ballast> {
+  return { code, bulk: true, write: () => undefined, read: (_, data) => ({ data }) };
+}

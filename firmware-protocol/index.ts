@@ -1,0 +1,6 @@
+export { boardCodec } from './board-codec.js';
+export { CELL_SIZE, MAX_PAYLOAD } from './cells.js';
+export { BoardEnd, type Damaged, HostEnd, type WrongVersion } from './ends.js';
+export { hostCodec } from './host-codec.js';
+export * from './messages.js';
+export { dataMessages, scriptMessages } from './steps.js';

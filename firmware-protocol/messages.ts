@@ -1,0 +1,195 @@
+/** The vocabulary of the wire protocol. README.md gives each field's meaning and bytes. */
+
+export const PROTOCOL_VERSION = 1;
+export const USB_IDENTITY = { vendorId: 0x1209, productId: 0x0001, product: 'scsibridge' } as const;
+export const MAX_STEPS_PER_TURN = 16;
+
+/** In the order of their codes, from 1. */
+export const BOARDS = ['bluescsi-v2-new', 'bluescsi-v2-old'] as const;
+export type BoardName = (typeof BOARDS)[number];
+
+/** In the order of their bits. */
+export const ABILITIES = ['target', 'preparedReplies', 'compression', 'reselection', 'initiator', 'listening'] as const;
+export type Ability = (typeof ABILITIES)[number];
+
+/** In the order of their bits. */
+// prettier-ignore
+export const LINES = [
+  'DB0', 'DB1', 'DB2', 'DB3', 'DB4', 'DB5', 'DB6', 'DB7', 'DBP',
+  'ATN', 'BSY', 'ACK', 'RST', 'MSG', 'SEL', 'CD', 'REQ', 'IO',
+] as const;
+export type Line = (typeof LINES)[number];
+
+/** In the order of their codes, from 0. */
+export const STOPS = ['done', 'attention', 'parity', 'reset', 'timeout', 'message'] as const;
+export type Stop = (typeof STOPS)[number];
+
+/** In the order of their codes, from 1. */
+export const FAULT_CAUSES = ['corrupt', 'malformed', 'unsupported', 'overrun', 'hostTimeout', 'restarted'] as const;
+export type FaultCause = (typeof FAULT_CAUSES)[number];
+
+export interface BusSettings {
+  checkParity: boolean;
+  selLatch: boolean;
+  selHeld: boolean;
+  ignoreAttention: boolean;
+  busyWithoutHost: boolean;
+  selectionDelayUs: number;
+  phaseDelayUs: number;
+  commandToDataDelayUs: number;
+  busFreeDelayUs: number;
+  hostTimeoutMs: number;
+  /** 0 waits for ever. */
+  initiatorTimeoutMs: number;
+}
+
+export const DEFAULT_BUS_SETTINGS: Readonly<BusSettings> = {
+  checkParity: false,
+  selLatch: false,
+  selHeld: false,
+  ignoreAttention: false,
+  busyWithoutHost: true,
+  selectionDelayUs: 0,
+  phaseDelayUs: 0,
+  commandToDataDelayUs: 0,
+  busFreeDelayUs: 0,
+  hostTimeoutMs: 5000,
+  initiatorTimeoutMs: 30_000,
+};
+
+/** In `cdbLengths`: the byte comes before the CDB proper. */
+export const CDB_PREFIX = 0;
+
+export interface TargetTable {
+  id: number;
+  /** 256 entries, by first byte: 1 to 16, or CDB_PREFIX. */
+  cdbLengths: readonly number[];
+  /** One-byte messages that need no answer when they come first. */
+  firstMessages: readonly number[];
+  /** First bytes of the two-byte messages that need no answer when they come second. */
+  tagMessages: readonly number[];
+}
+
+export interface DataStep {
+  type: 'dataIn' | 'dataOut';
+  length: number;
+  blockSize: number;
+  /** Lets the board wait for USB between blocks. */
+  overlap: boolean;
+}
+
+export type Step =
+  | DataStep
+  | { type: 'status'; status: number }
+  | { type: 'messageIn'; bytes: Uint8Array }
+  | { type: 'messageOut' }
+  | { type: 'command' }
+  | { type: 'pause'; microseconds: number }
+  | { type: 'busFree' };
+
+export interface Configure {
+  type: 'configure';
+  /** Null uses the layout that the board detected. */
+  board: BoardName | null;
+  settings: BusSettings;
+  targets: readonly TargetTable[];
+}
+
+export interface Script {
+  type: 'script';
+  turn: number;
+  more: boolean;
+  /** At most 39 bytes when encoded: `scriptMessages` splits longer lists. */
+  steps: readonly Step[];
+  data: Uint8Array;
+}
+
+export interface Data {
+  type: 'data';
+  turn: number;
+  data: Uint8Array;
+}
+
+export interface Ballast {
+  type: 'ballast';
+  data: Uint8Array;
+}
+
+export type HostMessage =
+  | { type: 'hello'; version: number; nonce: number }
+  | Configure
+  | Script
+  | Data
+  | { type: 'ping'; token: number; ballast: number }
+  | Ballast
+  | { type: 'probe' }
+  | { type: 'bootloader' };
+
+export interface Welcome {
+  type: 'welcome';
+  version: number;
+  nonce: number;
+  /** Null when detection was not sure. */
+  board: BoardName | null;
+  watchdogRestart: boolean;
+  abilities: readonly Ability[];
+  bufferSize: number;
+  time: number;
+  /** 16 hex digits: the start of the hash of the firmware's sources. */
+  sourceHash: string;
+}
+
+export interface Selected {
+  type: 'selected';
+  /** 0 when the bus is already free. */
+  nextTurn: number;
+  stop: Stop;
+  attention: boolean;
+  attentionAtSelection: boolean;
+  target: number;
+  initiator: number | null;
+  selectionTime: number;
+  commandTime: number;
+  endTime: number;
+  messages: Uint8Array;
+  cdb: Uint8Array;
+}
+
+export interface Result {
+  type: 'result';
+  turn: number;
+  /** 0 when the bus is free. */
+  nextTurn: number;
+  stop: Stop;
+  attention: boolean;
+  step: number;
+  count: number;
+  endTime: number;
+  startTimes: readonly number[];
+  received: Uint8Array;
+}
+
+export interface Lines {
+  type: 'lines';
+  time: number;
+  asserted: readonly Line[];
+  readable: readonly Line[];
+  resets: number;
+  ownSelections: number;
+  otherSelections: number;
+  refusedSelections: number;
+  otherIds: readonly number[];
+}
+
+export type BoardMessage =
+  | Welcome
+  | { type: 'configured'; board: BoardName | null }
+  | Selected
+  | Data
+  | { type: 'pong'; token: number; time: number }
+  | Ballast
+  | Lines
+  | Result
+  | { type: 'credit'; turn: number; consumed: number }
+  | { type: 'reset'; time: number }
+  | { type: 'fault'; cause: FaultCause };
