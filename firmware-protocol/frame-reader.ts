@@ -10,6 +10,8 @@ export class FrameReader {
   /** Null while searching. */
   private parser: ByteLengthParser | null = null;
   private unread: Buffer = Buffer.alloc(0);
+  /** A copy of the unfinished cell, which the parser keeps to itself. */
+  private partial: Buffer = Buffer.alloc(0);
 
   constructor(private readonly opens: (header: Header) => boolean) {}
 
@@ -20,6 +22,7 @@ export class FrameReader {
       const cells: Buffer[] = [];
       for (let cell: unknown; (cell = this.parser.read()) instanceof Buffer;) cells.push(cell);
       bytes = Buffer.concat(cells);
+      this.partial = Buffer.concat([this.partial, chunk]).subarray(bytes.length);
     }
     this.unread = Buffer.concat([this.unread, bytes]);
   }
@@ -41,7 +44,8 @@ export class FrameReader {
   /** Drops everything up to the next opening header. */
   resynchronise(): void {
     if (!this.parser) return;
-    this.unread = Buffer.concat([this.unread, this.parser.buffer.subarray(0, this.parser.position)]);
+    this.unread = Buffer.concat([this.unread, this.partial]);
+    this.partial = Buffer.alloc(0);
     this.parser = null;
   }
 
