@@ -1,0 +1,46 @@
+/** What the checker enforces, with the section of the Q200 manual. */
+export const RULES = {
+  'bus-free-delay': 'The bus must be free for 1200 ns before arbitration or selection (5.1.2, 5.1.3.1)',
+  'bus-set-delay': 'A device may join arbitration only within 1800 ns of the bus being free (5.1.2)',
+  'arbitration-delay': 'SEL must follow BSY by 2200 ns in arbitration (5.1.2)',
+  'arbitration-priority': 'The highest ID wins arbitration (5.1.2)',
+  'arbitration-clear': 'Losers of arbitration must release the bus within 800 ns of SEL (5.1.2)',
+  'arbitration-hold': 'The winner of arbitration must change nothing for 1200 ns after SEL (5.1.2)',
+  'selection-deskew': 'The IDs must stand for 90 ns before selection starts (5.1.3.1, 5.1.3.2)',
+  'selection-settle': 'A selection must stand for 400 ns before it is answered (5.1.3.3)',
+  'selection-abort': 'A selection must have stood within 200 µs of the answer (5.1.3.3)',
+  'selection-ids': 'A selection with more than two IDs must not be answered (5.1.3.3)',
+  'selection-hold': 'SEL must stay for 90 ns after the answer (5.1.3.3)',
+  'selection-overlap': 'No information phase may start while SEL is true (4.2.3, 5.1.5)',
+  'signal-source': 'Only the target drives REQ, MSG, C/D and I/O, and only the initiator ACK and ATN (4.2.3)',
+  'reserved-phase': 'MSG without C/D is reserved (5.1.5)',
+  'phase-settle': 'MSG, C/D and I/O must stand for 400 ns before REQ (5.1.5)',
+  'phase-hold': 'MSG, C/D and I/O must not change during a handshake (5.1.5)',
+  'handshake-order': 'The order is REQ true, ACK true, REQ false, ACK false (5.1.5)',
+  'data-setup': 'Data must stand for 55 ns before REQ or ACK (5.1.5)',
+  'data-hold': 'Data must stand until the other side has taken it (5.1.5)',
+  'data-parity': 'Data must have odd parity (4.2)',
+  'data-turnaround': 'The target must wait 800 ns after asserting I/O before it drives data (5.1.10)',
+  'data-release':
+    'The initiator must release data within 400 ns of I/O true, the target within 45 ns of false (5.1.10)',
+  'attention-hold': 'ATN must not be negated while ACK is true in MESSAGE OUT (5.2.1)',
+  'bus-clear': 'Every line must be released within 1200 ns of BSY and SEL going false (5.1.1)',
+  'free-bus': 'Nothing may be driven on a free bus, but to arbitrate or select (4.2.3)',
+  'reset-release': 'Every line but RST must be released within 800 ns of RST (5.2.2)',
+  'reset-hold': 'RST must last 25 µs (5.2.2)',
+  contention: 'No line may be driven true by one device and false by another (4.2.2)',
+  'gpio-fight': 'The RP2040 and a buffer must not drive one pin to different levels',
+} as const;
+
+export type Rule = keyof typeof RULES;
+
+export interface Violation {
+  rule: Rule;
+  atNs: number;
+  device: string;
+  detail: string;
+}
+
+export function describeViolation({ rule, atNs, device, detail }: Violation): string {
+  return `${(atNs / 1000).toFixed(3)} µs, ${device}: ${RULES[rule]}; ${detail}.`;
+}

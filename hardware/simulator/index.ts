@@ -1,0 +1,9 @@
+export { BOARD_NAMES } from './boards/index.js';
+export type { Bus, Port } from './bus/bus.js';
+export { LINE, lineNames } from './bus/lines.js';
+export { describeViolation, type Rule, RULES, type Violation } from './bus/rules.js';
+export type { Timings } from './bus/stopwatch.js';
+export type { Computer, ComputerOptions, Ending, Fault, Outcome, Phase, Request } from './computer/types.js';
+export { startSimulator } from './simulator.js';
+export type { Simulator, SimulatorOptions } from './types.js';
+export type { UsbCounts, UsbIdentity } from './usb/host.js';

@@ -1,0 +1,55 @@
+import type { Duplex } from 'node:stream';
+import type { Bus } from './bus/bus.js';
+import type { Violation } from './bus/rules.js';
+import type { Timings } from './bus/stopwatch.js';
+import type { Computer, ComputerOptions } from './computer/types.js';
+import type { UsbCounts, UsbIdentity } from './usb/host.js';
+
+export interface SimulatorOptions {
+  /** One of BOARD_NAMES. Default 'bluescsi-v2'. */
+  board?: string;
+  /** The path of a UF2 file. Default: the one in this package. */
+  firmware?: string;
+  /**
+   * 'fast', the default, runs flat out while there is work. 'realTime' never gets ahead of the wall clock, for a host
+   * in another process. Both idle at real time, asleep.
+   */
+  pace?: 'fast' | 'realTime';
+  /** Simulated time stands still while this is true. It must not be true while the host waits for the board. */
+  hostBusy?: () => boolean;
+  /** Tells gaps inside a block from gaps between blocks in `timings`. Default 512. */
+  blockSize?: number;
+}
+
+export interface Simulator {
+  /** Simulated nanoseconds since the start. */
+  readonly nowNs: number;
+  /** The wires, for probes, stuck lines and other devices. */
+  readonly bus: Bus;
+  /** The first 1,000 broken rules. */
+  readonly violations: readonly Violation[];
+  readonly timings: Timings;
+  /** Null while the board is not enumerated. */
+  readonly usbIdentity: UsbIdentity | null;
+  readonly usbCounts: UsbCounts;
+  /** The boot ROM has taken over, to offer its USB drive. */
+  readonly inBootMode: boolean;
+
+  /** Opens the board's serial port, closing any earlier stream. The stream closes when the board leaves USB. */
+  openSerial(): Duplex;
+  addComputer(options?: ComputerOptions): Computer;
+  /** Lets this much simulated time pass. */
+  wait(ns: number): Promise<void>;
+  /** Stops simulated time until the returned function is called. */
+  hold(): () => void;
+  /** Pulls the USB cable. The board loses power, unless it has another supply. */
+  unplug(options?: { keepPower?: boolean }): void;
+  /** Plugs the cable in, and waits for the serial port. */
+  replug(): Promise<void>;
+  /** Waits for the serial port, as after a restart by the watchdog. */
+  enumerated(): Promise<void>;
+  /** Stops one processor core until the next restart, as a hung program would. */
+  hangCore(core: 0 | 1): void;
+  /** Stops for good. Until then the simulator keeps the process alive, as an open port does. */
+  close(): void;
+}
