@@ -1,0 +1,142 @@
+/**
+ * A plain file as a medium. A writer holds the operating system's lock on it, which ends with the process, however
+ * that dies.
+ */
+import { fstatSync } from 'node:fs';
+import { open, stat, type FileHandle } from 'node:fs/promises';
+import { errorCode, UserError } from '../errors.js';
+import { describeFileError, fileError, isWriteRefusal } from './file-errors.js';
+import { MediumError, zeroByWriting, type Medium } from './medium.js';
+import { nativeFiles } from './native-files.js';
+
+/** Windows locks bar readers too, so there the lock lies on a byte past any image's end. */
+const LOCK_RANGE: [offset: number, length: number] = process.platform === 'win32' ? [2 ** 52, 1] : [0, 0];
+
+/** macOS punches only whole file-system blocks. */
+const HOLE_ALIGNMENT = 64 * 1024;
+
+export class FileMedium implements Medium {
+  private constructor(
+    readonly path: string,
+    private readonly file: FileHandle,
+    private length: number,
+    readonly readOnly: boolean,
+  ) {}
+
+  static async open(path: string, readOnly: boolean): Promise<FileMedium> {
+    const file = await openPlainFile(path, readOnly);
+    try {
+      if (!readOnly) lock(file, path);
+      return new FileMedium(path, file, (await file.stat()).size, readOnly);
+    } catch (error) {
+      await file.close();
+      throw fileError('lock', path, error);
+    }
+  }
+
+  get size(): number {
+    return this.length;
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    const data = Buffer.allocUnsafe(length);
+    try {
+      for (let done = 0; done < length;) {
+        const { bytesRead } = await this.file.read(data, done, length - done, offset + done);
+        if (bytesRead === 0) throw cutShort();
+        done += bytesRead;
+      }
+    } catch (error) {
+      throw this.failure('read', error);
+    }
+    return data;
+  }
+
+  write(offset: number, data: Uint8Array): Promise<void> {
+    return this.change(async () => {
+      for (let done = 0; done < data.length;) {
+        done += (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten;
+      }
+      this.length = Math.max(this.length, offset + data.length);
+    });
+  }
+
+  async zero(offset: number, length: number): Promise<void> {
+    const holeStart = Math.ceil(offset / HOLE_ALIGNMENT) * HOLE_ALIGNMENT;
+    const holeEnd = Math.floor((offset + length) / HOLE_ALIGNMENT) * HOLE_ALIGNMENT;
+    if (holeEnd <= holeStart || !(await this.punchHole(holeStart, holeEnd - holeStart))) {
+      return zeroByWriting(this, offset, length);
+    }
+    await zeroByWriting(this, offset, holeStart - offset);
+    await zeroByWriting(this, holeEnd, offset + length - holeEnd);
+  }
+
+  resize(size: number): Promise<void> {
+    return this.change(async () => {
+      await this.file.truncate(size);
+      this.length = size;
+    });
+  }
+
+  async sync(): Promise<void> {
+    if (!this.readOnly) await this.change(() => this.file.datasync());
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  /** False where the file system has no holes. */
+  private async punchHole(offset: number, length: number): Promise<boolean> {
+    let punched = false;
+    await this.change(async () => {
+      punched = await nativeFiles.trim(this.file.fd, offset, length).then(
+        () => true,
+        () => false,
+      );
+    });
+    return punched;
+  }
+
+  /** The system lets writes to a deleted or shortened file succeed, which would lose them without a word. */
+  private async change(work: () => Promise<void>): Promise<void> {
+    try {
+      const { nlink, size } = fstatSync(this.file.fd);
+      if (nlink === 0) throw new Error('it was deleted or replaced while in use; restart with an image that exists');
+      if (size < this.length) throw cutShort();
+      await work();
+    } catch (error) {
+      throw this.failure('write', error);
+    }
+  }
+
+  private failure(operation: 'read' | 'write', cause: unknown): MediumError {
+    return new MediumError(operation, describeFileError(operation, this.path, cause), { cause });
+  }
+}
+
+function cutShort(): Error {
+  return new Error('another program cut it short while it was in use; restore it from a copy');
+}
+
+async function openPlainFile(path: string, readOnly: boolean): Promise<FileHandle> {
+  const writeProtected = `${path} is read-only; add --read-only to serve it write-protected, or make the file writable.`;
+  try {
+    const stats = await stat(path);
+    if (!stats.isFile()) throw new UserError(`${path} is not a plain file; name a disk image.`);
+    // Root may write to any file, but a user who took the write bits away meant it.
+    if (!readOnly && (stats.mode & 0o222) === 0) throw new UserError(writeProtected);
+    return await open(path, readOnly ? 'r' : 'r+');
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') {
+      throw new UserError(`${path} does not exist; check the path, or make an image with "scsibridge create".`);
+    }
+    throw !readOnly && isWriteRefusal(error) ? new UserError(writeProtected) : fileError('open', path, error);
+  }
+}
+
+function lock(file: FileHandle, path: string): void {
+  if (!nativeFiles.tryLock(file.fd, ...LOCK_RANGE)) {
+    throw new UserError(`${path} is locked by another writer; stop that program, or add --read-only.`);
+  }
+}

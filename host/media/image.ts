@@ -1,0 +1,29 @@
+/** An image is a medium, the drive state that travels with it, and what its file format says about the disk. */
+import { DriveState } from './drive-state.js';
+import type { Medium } from './medium.js';
+import { MemoryMedium } from './memory-medium.js';
+
+export type ImageKind = 'disk' | 'floppy' | 'cd' | 'tape';
+
+export interface ImageHints {
+  readonly blockSize?: number;
+  readonly heads?: number;
+  readonly sectorsPerTrack?: number;
+}
+
+export interface Image {
+  readonly path: string;
+  readonly format: string;
+  /** A tape's medium is the whole .tap file, record marks included. */
+  readonly kind: ImageKind;
+  readonly medium: Medium;
+  readonly state: DriveState;
+  readonly hints: ImageHints;
+  /** Awaited before a command drops data wholesale, so that the owner can keep what is needed to undo it. */
+  readonly beforeDataLoss?: (reason: string) => Promise<void>;
+}
+
+export function memoryImage(bytes: Buffer, kind: ImageKind = 'disk', readOnly: boolean = false): Image {
+  const medium = new MemoryMedium(bytes, readOnly);
+  return { path: 'memory', format: kind === 'tape' ? 'tap' : 'raw', kind, medium, state: new DriveState(), hints: {} };
+}
