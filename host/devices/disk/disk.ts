@@ -1,0 +1,240 @@
+/** A direct-access device: blocks over a medium, with mode pages and defect lists. Its profile makes it a model. */
+import { z } from 'zod';
+import { UserError } from '../../errors.js';
+import { DriveState, type StateSection } from '../../media/drive-state.js';
+import type { Image } from '../../media/image.js';
+import { fill } from '../../media/medium.js';
+import { CACHING_PAGE, ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
+import { BLOCK_DESCRIPTOR, PageControl, WRITE_PROTECTED_BIT } from '../../scsi/mode-parameters.js';
+import { check, invalidParameter } from '../../scsi/sense.js';
+import { formatSize } from '../../text.js';
+import { Device, type DeviceProfile } from '../device.js';
+import type { UnitSetup } from '../drive.js';
+import { ModePages, savedPagesSchema, type ModePage } from '../modes/mode-pages.js';
+import type { ModeSelection } from '../modes/mode-select.js';
+import type { ModeSummary } from '../modes/mode-sense.js';
+import { Defects, defectsSchema, type Fault, type FaultKind } from './defects.js';
+import { standardRecovery, type Recovery } from './error-recovery.js';
+import type { Geometry, SectorAddress } from './geometry.js';
+
+export interface DiskProfile<D = Disk> extends DeviceProfile<D> {
+  /** The real drive's size in bytes. An image of another size is served whole, with a notice. */
+  readonly capacity?: number;
+  readonly defaultBlockSize: number;
+  readonly bufferBytes: number;
+  /** How many sectors the grown list holds. */
+  readonly mostDefects: number;
+  readonly pages: readonly ModePage<D>[];
+  takesBlockSize(blockSize: number): boolean;
+  geometry(disk: D): Geometry;
+  /** Where the header or the block descriptor is not the standard one. */
+  modeSummary?(standard: Required<ModeSummary>, disk: D, pageControl: number): ModeSummary;
+  /** The default follows SCSI-2 and page 1. */
+  recover?(kind: FaultKind, disk: D, purpose: 'read' | 'verify'): Recovery;
+}
+
+const MOST_BLOCKS = 2 ** 32 - 1;
+const formatSchema = z.object({
+  blockSize: z.int().positive().optional(),
+  interleave: z.int().nonnegative().default(1),
+});
+
+/** A subclass's own fields are not yet set when this constructor calls `mount`. */
+export class Disk extends Device {
+  declare readonly profile: DiskProfile;
+  readonly buffer: Buffer;
+  spinning: boolean = true;
+  blockSize: number = 0;
+  modes!: ModePages<Disk>;
+  defects!: Defects;
+  /** What the last FORMAT UNIT, or a saved block descriptor, laid down. */
+  format!: StateSection<z.infer<typeof formatSchema>>;
+
+  constructor(profile: DiskProfile, { image, settings }: UnitSetup) {
+    super(profile, image, settings);
+    this.buffer = Buffer.alloc(profile.bufferBytes);
+    this.mount();
+  }
+
+  get mediumSize(): number {
+    return this.image?.medium.size ?? this.profile.capacity ?? 0;
+  }
+
+  get blocks(): number {
+    return Math.floor(this.mediumSize / this.blockSize);
+  }
+
+  get geometry(): Geometry {
+    return this.profile.geometry(this);
+  }
+
+  override get writeCacheEnabled(): boolean {
+    return this.settings.writeCache ?? this.modes.values(CACHING_PAGE).writeCache;
+  }
+
+  /** The block size after a reset. */
+  get savedBlockSize(): number {
+    const { settings, image, format, profile } = this;
+    const hinted = image?.hints.blockSize;
+    const usable = hinted !== undefined && profile.takesBlockSize(hinted) ? hinted : profile.defaultBlockSize;
+    return settings.blockSize ?? format.value.blockSize ?? usable;
+  }
+
+  /** A section of the drive state that belongs to this model. */
+  stateSection<T extends object>(name: string, schema: z.ZodType<T>): StateSection<T> {
+    return (this.image?.state ?? new DriveState()).section(`${this.profile.name}/${name}`, schema);
+  }
+
+  override ready(): Image {
+    const image = super.ready();
+    if (!this.spinning) throw check('stopped');
+    return image;
+  }
+
+  override reset(cause: 'bus' | 'message'): void {
+    super.reset(cause);
+    this.modes.restore();
+    this.blockSize = this.savedBlockSize;
+  }
+
+  /** The information bytes give the first address that is out of range. */
+  checkRange(lba: number, blocks: number): void {
+    if (lba >= this.blocks || lba + blocks > this.blocks) {
+      throw check('lbaOutOfRange', { information: Math.max(lba, this.blocks) });
+    }
+  }
+
+  /** Every handler that goes to the platters says so first, for models that count or limit their use. */
+  access(purpose: 'read' | 'write' | 'seek', lba: number, blocks: number): Image {
+    const image = purpose === 'write' ? this.writable() : this.ready();
+    this.checkRange(lba, blocks);
+    return image;
+  }
+
+  /** The blocks' data, faults or not. */
+  readBlocks(lba: number, blocks: number): Promise<Buffer> {
+    return this.ready().medium.read(lba * this.blockSize, blocks * this.blockSize);
+  }
+
+  /** The caller ends the command with `commit`. */
+  async writeBlocks(lba: number, data: Uint8Array): Promise<void> {
+    await this.writable().medium.write(lba * this.blockSize, data);
+    await this.defects.heal(lba * this.blockSize, data.length);
+  }
+
+  /** The caller ends the command with `commit`. */
+  async fillBlocks(lba: number, blocks: number, pattern: Uint8Array): Promise<void> {
+    await fill(this.writable().medium, lba * this.blockSize, blocks * this.blockSize, pattern);
+    await this.defects.heal(lba * this.blockSize, blocks * this.blockSize);
+  }
+
+  /** Overwrites every block, as a format does. */
+  async erase(pattern: Uint8Array): Promise<void> {
+    await this.writable().beforeDataLoss?.('FORMAT UNIT');
+    await this.fillBlocks(0, this.blocks, pattern);
+    await this.flush();
+  }
+
+  sectorsOf(lba: number): SectorAddress[] {
+    const { geometry, blockSize } = this;
+    const length = Math.ceil(blockSize / geometry.sectorSize);
+    return Array.from({ length }, (_, index) => geometry.locate(lba * blockSize + index * geometry.sectorSize));
+  }
+
+  /** Moves blocks to spares. Their data stays where it is in the image. Gives how many of `lbas` there was room for. */
+  async reassign(lbas: readonly number[]): Promise<number> {
+    const room = Math.max(0, this.profile.mostDefects - this.defects.grown.length);
+    const moved = lbas.slice(0, Math.floor(room / this.sectorsOf(0).length));
+    await this.defects.setLists({ grown: [...this.defects.grown, ...moved.flatMap((lba) => this.sectorsOf(lba))] });
+    for (const lba of moved) await this.defects.heal(lba * this.blockSize, this.blockSize);
+    return moved.length;
+  }
+
+  recover(kind: FaultKind, purpose: 'read' | 'verify'): Recovery {
+    return (
+      this.profile.recover?.(kind, this, purpose) ?? standardRecovery(kind, this.modes.values(ERROR_RECOVERY_PAGE))
+    );
+  }
+
+  modeSummary(pageControl: number): ModeSummary {
+    const sizes: Record<number, number> = {
+      [PageControl.DEFAULT]: this.profile.defaultBlockSize,
+      [PageControl.SAVED]: this.savedBlockSize,
+    };
+    const blockSize = sizes[pageControl] ?? this.blockSize;
+    const blocks = Math.min(Math.floor(this.mediumSize / blockSize), 2 ** BLOCK_DESCRIPTOR.fields.blocks.width - 1);
+    const deviceSpecific = this.writeProtected ? WRITE_PROTECTED_BIT : 0;
+    const standard = { mediumType: 0, deviceSpecific, descriptor: { density: 0, blocks, blockSize } };
+    return this.profile.modeSummary?.(standard, this, pageControl) ?? standard;
+  }
+
+  /** A new block size regroups the same bytes at once. Zero keeps the size. */
+  async selectModes({ descriptor, headerLayout, pages, save }: ModeSelection): Promise<boolean> {
+    const blockSize = descriptor?.blockSize || this.blockSize;
+    if (blockSize !== this.blockSize && !this.canServe(blockSize)) {
+      throw invalidParameter(headerLayout.length + BLOCK_DESCRIPTOR.fields.blockSize.byte);
+    }
+    const cached = this.writeCacheEnabled;
+    const changed = this.modes.select(pages) || blockSize !== this.blockSize;
+    this.blockSize = blockSize;
+    if (cached && !this.writeCacheEnabled) await this.flush();
+    if (save) await this.saveModes();
+    return changed;
+  }
+
+  async saveModes(): Promise<void> {
+    await this.modes.save();
+    await this.format.update({ blockSize: this.blockSize });
+  }
+
+  protected mount(): void {
+    this.format = this.stateSection('format', formatSchema);
+    this.modes = new ModePages(this.profile.pages, this, this.stateSection('modes', savedPagesSchema));
+    this.blockSize = this.savedBlockSize;
+    this.spinning = true;
+    const flaws = [...this.flaws('correctable'), ...this.flaws('unreadable')];
+    this.defects = new Defects(this.stateSection('defects', defectsSchema), flaws, () => this.geometry);
+    this.notices = this.image === undefined ? [] : this.vet(this.image);
+  }
+
+  /** Refuses an image that cannot be served, and gives the notices for one that can. */
+  protected vet({ path, kind, medium }: Image): string[] {
+    const { name, capacity } = this.profile;
+    const { blockSize, blocks } = this;
+    const refuse = (cause: string): UserError => new UserError(`${path} cannot be served as a ${name}: ${cause}.`);
+    if (kind === 'tape') throw refuse('it is a tape; choose a drive that has one');
+    if (!this.profile.takesBlockSize(blockSize))
+      throw refuse(`it takes no blocks of ${blockSize} bytes; choose another size`);
+    if (blocks === 0) throw refuse(`it is smaller than one block of ${blockSize} bytes; copy the image again`);
+    if (blocks > MOST_BLOCKS) throw refuse(`it has over ${MOST_BLOCKS} blocks; use a smaller image or larger blocks`);
+    const { correctableBlocks = [], unreadableBlocks = [] } = this.settings;
+    const stray = [...correctableBlocks, ...unreadableBlocks].find((lba) => lba >= blocks);
+    if (stray !== undefined)
+      throw refuse(`bad block ${stray} is past its last block, ${blocks - 1}; correct the setting`);
+
+    const notices = [];
+    const partial = medium.size % blockSize;
+    if (capacity !== undefined && medium.size !== capacity) {
+      const sizes = `${formatSize(medium.size)}, where a real ${name} holds ${formatSize(capacity)}`;
+      notices.push(`${path} holds ${sizes}; it is served whole, with geometry to match.`);
+    }
+    if (partial !== 0 && medium.size !== capacity) {
+      notices.push(
+        `${path} ends in ${partial} bytes that make no whole block of ${blockSize}; they are kept but not served.`,
+      );
+    }
+    return notices;
+  }
+
+  private canServe(blockSize: number): boolean {
+    const blocks = this.mediumSize / blockSize;
+    return (
+      this.profile.takesBlockSize(blockSize) && (this.image === undefined || (blocks >= 1 && blocks <= MOST_BLOCKS))
+    );
+  }
+
+  private flaws(kind: FaultKind): Fault[] {
+    const lbas = this.settings[`${kind}Blocks`] ?? [];
+    return lbas.map((lba) => ({ kind, offset: lba * this.blockSize, length: this.blockSize }));
+  }
+}

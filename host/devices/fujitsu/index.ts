@@ -1,0 +1,2 @@
+import type { DriveModel } from '../drive.js';
+export const fujitsuModels: readonly DriveModel[] = [];

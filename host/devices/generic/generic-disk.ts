@@ -1,0 +1,153 @@
+/** A forgiving SCSI-2 disk. It overlooks what old computers get wrong, as long as no data is at risk. */
+import { createHash } from 'node:crypto';
+import { basename } from 'node:path';
+import { ascii } from '../../scsi/bytes.js';
+import * as pages from '../../scsi/disk-pages.js';
+import { DeviceType, encodeInquiry } from '../../scsi/inquiry.js';
+import { DPO_FUA_BIT, type PageLayout } from '../../scsi/mode-parameters.js';
+import { encodeFixedSense } from '../../scsi/sense.js';
+import { readBuffer, writeBuffer } from '../buffer-commands.js';
+import * as common from '../common-commands.js';
+import type { Device } from '../device.js';
+import * as block from '../disk/block-commands.js';
+import { formatUnit, readDefectData, reassignBlocks } from '../disk/defect-commands.js';
+import type { Disk, DiskProfile } from '../disk/disk.js';
+import { standardRecovery } from '../disk/error-recovery.js';
+import { uniformGeometry, type Geometry } from '../disk/geometry.js';
+import { readLong, writeLong, type LongFormat } from '../disk/long-commands.js';
+import type { ModePage } from '../modes/mode-pages.js';
+import { FORGIVING_SELECT, modeSelect10, modeSelect6 } from '../modes/mode-select.js';
+import { modeSense10, modeSense6 } from '../modes/mode-sense.js';
+import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
+
+export const GENERIC_RULES: UnitRules = {
+  ...SCSI2_RULES,
+  gates: ['lun', 'attention', 'reservation', 'opcode'],
+  queue: { ...SCSI2_RULES.queue, taggedDepth: 64 },
+};
+
+const LONG_FORMAT: LongFormat = { checkBytes: 8, correctionSpan: 8 };
+
+/** Old partitioning tools keep the cylinder count in 16 bits, so large disks get large cylinders. */
+function geometry(disk: Disk): Geometry {
+  const large = disk.blocks > 0xffff * 8 * 32;
+  const hints = disk.image?.hints;
+  const heads = disk.settings.heads ?? hints?.heads ?? (large ? 255 : 8);
+  const sectorsPerTrack = disk.settings.sectorsPerTrack ?? hints?.sectorsPerTrack ?? (large ? 63 : 32);
+  // Whole cylinders only: a computer that multiplies the geometry out must not pass the last block.
+  const cylinders = Math.max(1, Math.floor(disk.blocks / (heads * sectorsPerTrack)));
+  return uniformGeometry({ cylinders, heads, sectorsPerTrack, sectorSize: disk.blockSize }, disk.mediumSize);
+}
+
+/** Every field may be set, and reads back. */
+function adjustable(layout: PageLayout, defaults: Buffer = layout.encode()): ModePage<Disk> {
+  return { code: layout.code, changeable: layout.changeable(...Object.keys(layout.fields)), defaults: () => defaults };
+}
+
+const MODE_PAGES: readonly ModePage<Disk>[] = [
+  adjustable(pages.ERROR_RECOVERY_PAGE, pages.ERROR_RECOVERY_PAGE.encode({ retries: 8, writeRetries: 8 })),
+  adjustable(pages.DISCONNECT_PAGE),
+  {
+    code: pages.FORMAT_PAGE.code,
+    defaults: ({ geometry: { heads, sectorsPerTrack, sectorSize }, format, profile }) =>
+      pages.FORMAT_PAGE.encode({
+        tracksPerZone: heads,
+        sectorsPerTrack,
+        sectorSize,
+        interleave: format.value.interleave,
+        hardSectors: true,
+        removable: profile.removable,
+      }),
+  },
+  {
+    code: pages.GEOMETRY_PAGE.code,
+    defaults: ({ geometry: { cylinders, heads } }) =>
+      pages.GEOMETRY_PAGE.encode({
+        cylinders,
+        heads,
+        precompensationCylinder: cylinders,
+        reducedCurrentCylinder: cylinders,
+        rotationRate: 3600,
+      }),
+  },
+  adjustable(pages.VERIFY_RECOVERY_PAGE, pages.VERIFY_RECOVERY_PAGE.encode({ retries: 8 })),
+  {
+    code: pages.CACHING_PAGE.code,
+    changeable: pages.CACHING_PAGE.changeable('writeCache', 'readCacheDisabled'),
+    defaults: ({ settings }) => pages.CACHING_PAGE.encode({ writeCache: settings.writeCache }),
+  },
+  { code: pages.CONTROL_PAGE.code, defaults: () => pages.CONTROL_PAGE.encode() },
+];
+
+const UNIT_SERIAL_NUMBER_PAGE = 0x80;
+
+/** Made from the file's name, so that it is steady and two disks of one computer differ. */
+export function serialNumber({ settings, image }: Device): string {
+  const name = basename(image?.path ?? '');
+  return settings.serial ?? createHash('sha256').update(name).digest('hex').slice(0, 12).toUpperCase();
+}
+
+export const genericDisk: DiskProfile = {
+  name: 'generic',
+  removable: false,
+  defaultBlockSize: 512,
+  bufferBytes: 64 * 1024,
+  mostDefects: 8000,
+  pages: MODE_PAGES,
+  takesBlockSize: (blockSize) => blockSize >= 128 && blockSize <= 4096,
+  geometry,
+  rules: () => GENERIC_RULES,
+  inquiry: ({ profile: { removable } }) =>
+    encodeInquiry(
+      { deviceType: DeviceType.DISK, removable, version: 2, responseFormat: 2, linked: true, queuing: true },
+      { vendor: 'SCSIBRDG', product: 'GENERIC DISK', revision: '1.0' },
+    ),
+  vitalPages: (disk) => {
+    const serial = serialNumber(disk).slice(0, 252);
+    return new Map([[UNIT_SERIAL_NUMBER_PAGE, ascii(serial, serial.length)]]);
+  },
+  encodeSense: (sense) => encodeFixedSense(sense),
+  modeSummary: (standard) => ({ ...standard, deviceSpecific: standard.deviceSpecific | DPO_FUA_BIT }),
+  recover: (kind, { modes }, purpose) =>
+    standardRecovery(kind, {
+      ...modes.values(pages.ERROR_RECOVERY_PAGE),
+      ...(purpose === 'verify' && { ...modes.values(pages.VERIFY_RECOVERY_PAGE), readContinuous: false }),
+    }),
+  commands: [
+    common.testUnitReady,
+    common.requestSense,
+    common.inquiry,
+    common.reserve,
+    common.release,
+    common.sendDiagnostic,
+    common.receiveDiagnosticResults,
+    common.preventAllow,
+    modeSense6(),
+    modeSense10(),
+    modeSelect6(FORGIVING_SELECT),
+    modeSelect10(FORGIVING_SELECT),
+    readBuffer,
+    writeBuffer,
+    formatUnit,
+    reassignBlocks,
+    readDefectData,
+    readLong(LONG_FORMAT),
+    writeLong(LONG_FORMAT),
+    block.rezeroUnit,
+    block.startStopUnit,
+    block.readCapacity,
+    block.read6,
+    block.read10,
+    block.read12,
+    block.write6,
+    block.write10,
+    block.write12,
+    block.seek6,
+    block.seek10,
+    block.verify,
+    block.writeAndVerify,
+    block.writeSame,
+    block.preFetch,
+    block.synchronizeCache,
+  ],
+};

@@ -1,0 +1,24 @@
+import type { ImageKind } from '../media/image.js';
+
+export type UnitType = ImageKind | 'removable' | 'optical';
+
+/** What the user, a folder's ini file or a computer preset sets for one logical unit. It lies over any model. */
+export interface UnitSettings {
+  readonly type?: UnitType;
+  readonly blockSize?: number;
+  /** GOOD may come before the data is synced. */
+  readonly writeCache?: boolean;
+  /** False keeps every unit attention from the computer. */
+  readonly unitAttention?: boolean;
+  readonly vendor?: string;
+  readonly product?: string;
+  readonly revision?: string;
+  readonly serial?: string;
+  readonly heads?: number;
+  readonly sectorsPerTrack?: number;
+  /** Blocks that act as flaws in the medium until they are reassigned. */
+  readonly correctableBlocks?: readonly number[];
+  readonly unreadableBlocks?: readonly number[];
+  /** The model's own jumpers, by the names in `DriveModel.jumpers`. */
+  readonly jumpers?: readonly string[];
+}

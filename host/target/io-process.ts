@@ -1,0 +1,195 @@
+/**
+ * An I/O process is one command, or one linked series, from one initiator. It waits its turn at the logical unit, keeps
+ * it until `end`, and turns whatever its handlers throw into status and sense.
+ */
+import type { CommandIo, DataChannel, PeerCommand, PeerResult } from '../devices/command.js';
+import { errorMessage } from '../errors.js';
+import { MediumError } from '../media/medium.js';
+import { lunOf, type CdbLayout } from '../scsi/cdb.js';
+import { REQUEST_SENSE } from '../scsi/common-commands.js';
+import { readField } from '../scsi/layout.js';
+import { CheckCondition, senseOf, type Sense } from '../scsi/sense.js';
+import { Status } from '../scsi/status.js';
+import { passGates } from './gates.js';
+import type { LogicalUnit } from './logical-unit.js';
+import type { QueuedTask } from './task-queue.js';
+import { TaskAborted, type CommandRecord, type Outcome, type TaskRequest } from './task.js';
+
+/** What a process needs of the target that it runs in. */
+export interface ProcessHost {
+  id(): number;
+  askPeer(command: PeerCommand): Promise<PeerResult>;
+  record(record: CommandRecord): void;
+  problem(message: string): void;
+}
+
+type Progress = { -readonly [Key in keyof CommandRecord]: CommandRecord[Key] };
+
+const ABORTED: Outcome = { status: null };
+const LONGEST_SENSE = 252;
+
+export class IoProcess implements QueuedTask {
+  aborted: boolean = false;
+  private endWait?: () => void;
+  private begun = false;
+  private progress?: Progress;
+  private running = false;
+  private ended = false;
+  private interrupt?: (reason: TaskAborted) => void;
+
+  constructor(
+    private readonly host: ProcessHost,
+    private readonly unit: LogicalUnit,
+    readonly request: TaskRequest,
+  ) {}
+
+  /** Never rejects. After an outcome with `link`, call it again with the next CDB. */
+  async run(cdb: Uint8Array, channel: DataChannel): Promise<Outcome> {
+    this.report();
+    const first = !this.begun;
+    this.begun = true;
+    const { device } = this.unit;
+    const layout = device.command(cdb[0])?.cdb;
+    const { initiator, lun } = this.request;
+    const progress = { id: this.host.id(), lun, initiator, cdb, layout, status: null, bytesIn: 0, bytesOut: 0 };
+    this.progress = progress;
+    this.running = true;
+    try {
+      const linked = layout !== undefined && device.rules.links !== 'ignored' && readField(cdb, layout.link);
+      const refusal = first ? await this.admit(cdb, linked) : undefined;
+      const status = refusal ?? (await this.execute(cdb, channel, progress));
+      this.throwIfAborted();
+      const succeeded = status === Status.GOOD || status === Status.CONDITION_MET;
+      if (!linked || !succeeded) return this.conclude({ status });
+      return this.conclude({ status: status | Status.INTERMEDIATE, link: { flag: readField(cdb, layout.flag) } });
+    } catch (error) {
+      const sense = this.senseFor(error, layout);
+      return this.aborted || sense === undefined ? this.conclude(ABORTED) : this.fail(sense);
+    } finally {
+      this.running = false;
+      if (this.ended || this.aborted) this.end();
+    }
+  }
+
+  /** The door met an error of its own, such as bad parity. It replaces the outcome of the latest command, if any. */
+  fail(cause: Sense): Outcome {
+    const { device } = this.unit;
+    const sense = device.translate(cause);
+    if (!this.request.autosense) this.unit.holdSense(this.request.initiator, cause);
+    const senseData = this.request.autosense ? device.profile.encodeSense(sense, device, LONGEST_SENSE) : undefined;
+    return this.conclude({ status: Status.CHECK_CONDITION, sense, senseData });
+  }
+
+  /** The door is done with the process: the next task may have the unit. */
+  end(): void {
+    this.ended = true;
+    if (this.running) return;
+    this.report();
+    this.unit.queue.leave(this);
+  }
+
+  start(): void {
+    this.endWait?.();
+  }
+
+  /** The running command stops at its next transfer, and gives no status. */
+  abort(): void {
+    this.aborted = true;
+    this.endWait?.();
+    this.interrupt?.(new TaskAborted());
+    if (!this.running) this.end();
+  }
+
+  private async admit(cdb: Uint8Array, linked: boolean): Promise<number | undefined> {
+    const admission = this.unit.admit(this.request, cdb, linked);
+    if (typeof admission === 'number') return admission;
+    if (typeof admission === 'object') throw new CheckCondition(admission);
+    const turn = new Promise<void>((resolve) => (this.endWait = resolve));
+    this.unit.queue.enter(this, admission);
+    await turn;
+    return undefined;
+  }
+
+  private async execute(cdb: Uint8Array, channel: DataChannel, progress: Progress): Promise<number> {
+    this.throwIfAborted();
+    const { unit } = this;
+    const { device } = unit;
+    const { rules } = device;
+    const { initiator, takesMessages = false } = this.request;
+    const lunPresent = unit.present && !(rules.checksCdbLun && lunOf(cdb) !== 0);
+    if (cdb[0] !== REQUEST_SENSE.opcode) unit.dropSense(initiator, this.request);
+    const command = device.command(cdb[0]);
+    const passed = passGates({ unit, rules, lunPresent, initiator, takesMessages, cdb, command });
+    if (typeof passed === 'number') return passed;
+    const io = this.ioFor(channel, progress, lunPresent);
+    if (lunPresent) device.beforeCommand?.(io);
+    return (await passed.run(cdb, device, io)) ?? Status.GOOD;
+  }
+
+  private ioFor(channel: DataChannel, progress: Progress, lunPresent: boolean): CommandIo {
+    const send = async (data: Uint8Array, blockSize?: number): Promise<void> => {
+      if (data.length === 0) return;
+      await this.unlessAborted(() => channel.send(data, blockSize));
+      progress.bytesIn += data.length;
+    };
+    return {
+      cdb: progress.cdb,
+      targetId: this.host.id(),
+      initiator: this.request.initiator,
+      lunPresent,
+      canDisconnect: this.request.canDisconnect ?? false,
+      series: this,
+      unit: this.unit.servicesFor(this.request, lunPresent),
+      send,
+      reply: (data, allocationLength) => send(data.subarray(0, allocationLength)),
+      receive: async (length, blockSize) => {
+        if (length === 0) return Buffer.alloc(0);
+        const data = await this.unlessAborted(() => channel.receive(length, blockSize));
+        progress.bytesOut += data.length;
+        return data;
+      },
+      throwIfAborted: () => this.throwIfAborted(),
+      askPeer: (command) => this.host.askPeer(command),
+    };
+  }
+
+  /** A transfer that the initiator never finishes must not keep an aborted task in the unit. */
+  private unlessAborted<T>(transfer: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.throwIfAborted();
+      this.interrupt = reject;
+      transfer().then(resolve, reject);
+    });
+  }
+
+  private throwIfAborted(): void {
+    if (this.aborted) throw new TaskAborted();
+  }
+
+  private senseFor(error: unknown, layout: CdbLayout | undefined): Sense | undefined {
+    if (error instanceof TaskAborted) return undefined;
+    if (error instanceof CheckCondition) {
+      const field = error.cdbField === undefined ? undefined : layout?.fields[error.cdbField];
+      return field ? { ...error.sense, pointer: { inCdb: true, byte: field.byte, bit: field.bit } } : error.sense;
+    }
+    if (error instanceof MediumError) {
+      this.host.problem(error.message);
+      return senseOf(error.operation === 'read' ? 'unrecoveredReadError' : 'writeError');
+    }
+    this.host.problem(
+      `${layout?.name ?? 'A command'} failed inside scsibridge (${errorMessage(error)}); please report this.`,
+    );
+    return senseOf('internalFailure');
+  }
+
+  private conclude(outcome: Outcome): Outcome {
+    if (this.progress !== undefined) Object.assign(this.progress, { status: outcome.status, sense: outcome.sense });
+    return outcome;
+  }
+
+  /** A command is reported only once the door can no longer `fail` it. */
+  private report(): void {
+    if (this.progress !== undefined) this.host.record(this.progress);
+    this.progress = undefined;
+  }
+}

@@ -1,0 +1,143 @@
+/** Everything that answers at one SCSI ID. Each door (the bus, iSCSI) brings its commands here. */
+import type { BusRules } from '../devices/bus-rules.js';
+import { ANONYMOUS_INITIATOR, type DataChannel, type Initiator } from '../devices/command.js';
+import type { Device } from '../devices/device.js';
+import { LUNS_PER_ID, type Drive } from '../devices/drive.js';
+import { UserError } from '../errors.js';
+import { groupOf } from '../scsi/cdb.js';
+import { IoProcess, type ProcessHost } from './io-process.js';
+import { LogicalUnit } from './logical-unit.js';
+import type { Outcome, TaskRequest } from './task.js';
+
+/** What a target needs of the chain that it is on. */
+export interface TargetHost extends Pick<ProcessHost, 'askPeer' | 'record' | 'problem'> {
+  /** A reset is over, so IDs and CDB lengths may have changed. */
+  afterReset(): void;
+}
+
+export class Target {
+  private readonly units = new Map<Device, LogicalUnit>();
+  /** One for each absent LUN, and a last one for all LUNs beyond the bus's reach. */
+  private readonly absentUnits: LogicalUnit[];
+  private readonly processHost: ProcessHost;
+
+  /** Several drives share an ID when each has LUNs of its own. The first sets the bus rules. */
+  constructor(
+    readonly jumperedId: number,
+    readonly drives: readonly Drive[],
+    private readonly host: TargetHost,
+  ) {
+    const devices = drives.flatMap((drive) => drive.devices);
+    for (const device of devices) {
+      this.units.set(device, new LogicalUnit(device, true));
+      device.on('problem', (message) => host.problem(message));
+    }
+    this.absentUnits = Array.from({ length: LUNS_PER_ID + 1 }, () => new LogicalUnit(devices[0], false));
+    this.processHost = {
+      id: () => this.id,
+      askPeer: (command) => host.askPeer({ ...command, initiator: command.initiator ?? this.id }),
+      record: (record) => host.record(record),
+      problem: (message) => host.problem(message),
+    };
+  }
+
+  get id(): number {
+    return this.drives[0].softwareId ?? this.jumperedId;
+  }
+
+  get busRules(): BusRules {
+    return this.drives[0].busRules;
+  }
+
+  get luns(): number[] {
+    return [...Array(LUNS_PER_ID).keys()].filter((lun) => this.deviceAt(lun) !== undefined);
+  }
+
+  deviceAt(lun: number): Device | undefined {
+    for (const drive of this.drives) {
+      const device = drive.deviceAt(lun);
+      if (device !== undefined) return device;
+    }
+    return undefined;
+  }
+
+  cdbLength(opcode: number): number {
+    const known = [...this.units.keys()].map((device) => device.command(opcode)).find(Boolean);
+    return known?.cdb.length ?? this.busRules.cdbLengths[groupOf(opcode)];
+  }
+
+  takesTags(lun: number): boolean {
+    return this.unitAt(lun).device.rules.queue.taggedDepth > 0;
+  }
+
+  /** The caller must `end` the process. */
+  begin(request: TaskRequest): IoProcess {
+    const { initiator, lun } = request;
+    return new IoProcess(this.processHost, this.unitAt(lun), { ...request, initiator: this.identify(initiator, lun) });
+  }
+
+  /** Runs one unlinked command. */
+  async execute(request: TaskRequest, cdb: Uint8Array, channel: DataChannel): Promise<Outcome> {
+    const process = this.begin(request);
+    const outcome = await process.run(cdb, channel);
+    process.end();
+    return outcome;
+  }
+
+  /** ABORT, or with a tag ABORT TAG. Says whether there was such a task. */
+  abort(initiator: Initiator, lun: number, tagId?: number): boolean {
+    return this.unitAt(lun).abort(this.identify(initiator, lun), tagId);
+  }
+
+  clearQueue(initiator: Initiator, lun: number): void {
+    this.unitAt(lun).clearQueue(this.identify(initiator, lun));
+  }
+
+  /** Commands that arrive before this resolves wait for it. */
+  async reset(cause: 'bus' | 'message'): Promise<void> {
+    for (const drive of this.drives) drive.reset?.();
+    await Promise.all(this.allUnits.map((unit) => unit.reset(cause)));
+    this.host.afterReset();
+  }
+
+  resetLun(lun: number): Promise<void> {
+    return this.unitAt(lun).reset('message');
+  }
+
+  /** An initiator has gone for good, as when a network session ends. */
+  forget(initiator: Initiator): void {
+    for (const unit of this.allUnits) unit.forget(initiator);
+  }
+
+  /** Runs `work` on a LUN's device while no command is running there. Changes of medium go through here. */
+  betweenCommands<T>(lun: number, work: (device: Device) => T | Promise<T>): Promise<T> {
+    const unit = this.unitAt(lun);
+    if (!unit.present) throw new UserError(`ID ${this.id} has no LUN ${lun}; it has ${this.luns.join(', ')}.`);
+    return unit.between(() => work(unit.device));
+  }
+
+  /** Every device is synced and closed, even if one fails. */
+  async close(): Promise<void> {
+    const closing = [...this.units.values()].map((unit) => {
+      const closed = unit.between(() => unit.device.close());
+      unit.queue.abort(() => true);
+      return closed;
+    });
+    await Promise.allSettled(closing);
+    await Promise.all(closing);
+  }
+
+  private get allUnits(): LogicalUnit[] {
+    return [...this.units.values(), ...this.absentUnits];
+  }
+
+  private unitAt(lun: number): LogicalUnit {
+    const device = lun < LUNS_PER_ID ? this.deviceAt(lun) : undefined;
+    return (device && this.units.get(device)) ?? this.absentUnits[Math.min(lun, LUNS_PER_ID)];
+  }
+
+  private identify(initiator: Initiator, lun: number): Initiator {
+    if (initiator !== ANONYMOUS_INITIATOR) return initiator;
+    return this.unitAt(lun).device.rules.anonymousInitiator ?? initiator;
+  }
+}

@@ -1,0 +1,51 @@
+/** What a door hands to the target, and what it gets back. */
+import type { Initiator } from '../devices/command.js';
+import type { CdbLayout } from '../scsi/cdb.js';
+import type { Sense } from '../scsi/sense.js';
+
+export interface Tag {
+  readonly kind: 'simple' | 'ordered' | 'head';
+  readonly id: number;
+}
+
+export interface TaskRequest {
+  readonly initiator: Initiator;
+  readonly lun: number;
+  readonly tag?: Tag;
+  /** The initiator raised ATN at selection, so it understands messages. */
+  readonly takesMessages?: boolean;
+  readonly canDisconnect?: boolean;
+  /** Sense comes back in the outcome and is not held, as iSCSI has it. */
+  readonly autosense?: boolean;
+  /** BUSY instead of any wait, for a drive that commands another: two such could wait on each other for ever. */
+  readonly neverWaits?: boolean;
+}
+
+export interface Outcome {
+  /** Null where the task was aborted, and no status may be sent. */
+  readonly status: number | null;
+  readonly sense?: Sense;
+  /** With `autosense`: the sense in the drive's own format. */
+  readonly senseData?: Buffer;
+  /** The next command of a linked series must follow. */
+  readonly link?: { readonly flag: boolean };
+}
+
+/** Thrown through a handler, by its data channel or by the target, to end a command with no status. */
+export class TaskAborted extends Error {
+  override readonly name: string = 'TaskAborted';
+}
+
+/** One finished command, for logs and traces. */
+export interface CommandRecord {
+  readonly id: number;
+  readonly lun: number;
+  readonly initiator: Initiator;
+  readonly cdb: Uint8Array;
+  /** Left out where the drive lacks the opcode. */
+  readonly layout?: CdbLayout;
+  readonly status: number | null;
+  readonly sense?: Sense;
+  readonly bytesIn: number;
+  readonly bytesOut: number;
+}
