@@ -13,3 +13,15 @@ export function formatSize(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(bytes) / 10), UNITS.length);
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${UNITS[power - 1]}`;
 }
+
+/** Lines with the cells of `rows` in columns. */
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const widthOf = (column: number): number => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0);
+  const widths = (rows[0] ?? []).map((_, column) => widthOf(column));
+  return rows.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+}

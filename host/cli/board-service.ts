@@ -1,0 +1,2 @@
+import type { Service } from './service.js';
+export const boardService: Service = { addOptions: () => undefined, start: async () => undefined };

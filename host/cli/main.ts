@@ -1,0 +1,21 @@
+#!/usr/bin/env node
+import { errorCode } from '../errors.js';
+import { runProgram } from './program.js';
+import { Terminal } from './terminal.js';
+
+/** The first Ctrl-C shuts down in order. The second ends the process at once. */
+function interrupted(): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => controller.abort());
+  return controller.signal;
+}
+
+// A log reader that goes away, such as `head`, must not take the computer's disk with it.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error) => {
+    if (!['EPIPE', 'EIO'].includes(errorCode(error) ?? '')) throw error;
+  });
+}
+
+const terminal = new Terminal(process.stdin, process.stdout, process.stderr, interrupted);
+process.exitCode = await runProgram(process.argv.slice(2), terminal);

@@ -1,0 +1,41 @@
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { UsageError, UserError } from '../errors.js';
+import { MediumError } from '../media/medium.js';
+import { printable } from '../text.js';
+import { addCreate } from './create.js';
+import { addDemo } from './demo.js';
+import { addDoctor } from './doctor.js';
+import { addExec } from './exec.js';
+import { addFirmware } from './firmware.js';
+import { addServe } from './serve.js';
+import type { Terminal } from './terminal.js';
+
+const SUBCOMMANDS = [addServe, addExec, addCreate, addDemo, addDoctor, addFirmware];
+
+const Exit = { DONE: 0, FAILED: 1, WRONG_USAGE: 2 } as const;
+
+/** Gives the exit status. Only a fault of the program itself is thrown. */
+export async function runProgram(args: readonly string[], terminal: Terminal): Promise<number> {
+  const { version, description } = createRequire(import.meta.url)('#package') as Record<string, string>;
+  const program = new Command('scsibridge')
+    .description(description)
+    .version(version)
+    .exitOverride()
+    .configureOutput({
+      writeOut: (text) => terminal.stdout.write(text),
+      writeErr: (text) => terminal.stderr.write(text),
+      outputError: (text, write) => write(text.split('\n').map(printable).join('\n')),
+    });
+  for (const add of SUBCOMMANDS) add(program, terminal);
+
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return Exit.DONE;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.DONE : Exit.WRONG_USAGE;
+    if (!(error instanceof UserError || error instanceof MediumError)) throw error;
+    terminal.warn(error.message);
+    return error instanceof UsageError ? Exit.WRONG_USAGE : Exit.FAILED;
+  }
+}

@@ -1,0 +1,28 @@
+import type { Readable, Writable } from 'node:stream';
+import { printable } from '../text.js';
+
+/** Everything that a subcommand has of the outside world, so that tests can run it in process. */
+export class Terminal {
+  /** @param interrupted gives a signal for Ctrl-C. A subcommand that asks for it takes on shutting down. */
+  constructor(
+    readonly stdin: Readable,
+    readonly stdout: Writable,
+    readonly stderr: Writable,
+    readonly interrupted: () => AbortSignal,
+  ) {}
+
+  say(line: string = ''): void {
+    this.stdout.write(`${printable(line)}\n`);
+  }
+
+  /** Notices and errors stay out of output that a program may be reading. */
+  warn(line: string): void {
+    this.stderr.write(`${printable(line)}\n`);
+  }
+
+  /** JSON leaves some control characters as they are, so those are escaped too. */
+  json(value: unknown): void {
+    const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    this.stdout.write(`${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}]/gu, escape)}\n`);
+  }
+}
