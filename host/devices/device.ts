@@ -36,6 +36,7 @@ interface DeviceEvents {
 const CACHE_FLUSH_DELAY_MS = 1000;
 
 export abstract class Device extends EventEmitter<DeviceEvents> {
+  readonly profile: DeviceProfile<Device>;
   /** One-line remarks on how the medium is being served. */
   notices: string[] = [];
   /** The initiators that prevent removal of the medium. */
@@ -48,12 +49,13 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
   private flushing?: Promise<void>;
 
   constructor(
-    readonly profile: DeviceProfile<Device>,
+    profile: DeviceProfile<Device>,
     private mounted: Image | undefined,
     readonly settings: UnitSettings,
   ) {
     super();
-    this.commands = new Map(profile.commands.map((entry) => [entry.cdb.opcode, entry]));
+    this.profile = settings.overlay?.(profile) ?? profile;
+    this.commands = new Map(this.profile.commands.map((entry) => [entry.cdb.opcode, entry]));
   }
 
   get image(): Image | undefined {
