@@ -44,6 +44,8 @@ export interface Request {
   messageOut?: Uint8Array;
   cdb: Uint8Array;
   dataOut?: Uint8Array;
+  /** Waits for every REQ, even on a computer that transfers blind. */
+  polled?: boolean;
   faults?: readonly Fault[];
   /** Spoils the selection with bad parity, or with more ID bits. */
   selectionFault?: { badParity?: boolean; extraIds?: readonly number[] };

@@ -1,0 +1,63 @@
+import type { Bus, Port } from '../bus/bus.js';
+import type { Verdicts } from '../bus/verdicts.js';
+import type { Gpio } from '../chip/gpio.js';
+import type { Clock } from '../clock.js';
+import type { Circuit, CircuitMaker } from './circuit.js';
+
+/** Joins a chip's pins to the bus through a circuit. */
+export class Board {
+  /** What the firmware answers for. */
+  readonly port: Port;
+  /** While true, lines that resistors assert are put down to the wiring, since no program can have set the pins yet. */
+  booting = true;
+  private readonly wiring: Port;
+  private readonly circuit: Circuit;
+  private gpio: Gpio | null = null;
+  private fights = 0;
+  private refreshing = false;
+  private stale = false;
+
+  constructor(
+    makeCircuit: CircuitMaker,
+    clock: Clock,
+    private readonly bus: Bus,
+    private readonly verdicts: Verdicts,
+  ) {
+    this.port = bus.connect('board');
+    this.wiring = bus.connect('board wiring', { checked: false });
+    this.circuit = makeCircuit(clock, () => this.refresh());
+    bus.listen(() => this.refresh());
+  }
+
+  /** Fits a chip that has just been reset, or with null takes the power away. */
+  fit(gpio: Gpio | null): void {
+    this.gpio = gpio;
+    this.booting = true;
+    if (gpio) gpio.onPadsChanged = () => this.refresh();
+    else {
+      this.port.drive(0);
+      this.wiring.drive(0);
+    }
+    this.refresh();
+  }
+
+  refresh(): void {
+    const { gpio, circuit } = this;
+    this.stale = true;
+    if (gpio === null || this.refreshing) return;
+    // Driving the bus calls this again, through the bus's listeners.
+    this.refreshing = true;
+    while (this.stale) {
+      this.stale = false;
+      circuit.evaluate(gpio.pads, this.bus.lines);
+      const blameless = this.booting ? circuit.undriven : circuit.echoed;
+      this.port.drive(circuit.drive.asserted & ~blameless, circuit.drive.negated);
+      this.wiring.drive(blameless);
+    }
+    this.refreshing = false;
+    gpio.setLevels(circuit.levels);
+    const fresh = circuit.fights & ~this.fights;
+    if (fresh) this.verdicts.report('gpio-fight', this.port, `GPIO ${31 - Math.clz32(fresh)}`);
+    this.fights = circuit.fights;
+  }
+}

@@ -1,0 +1,92 @@
+import type { Clock } from '../clock.js';
+import type { Bus, Port } from './bus.js';
+import { DELAY, LINE, WITH_PARITY as PARITY_TABLE } from './lines.js';
+import type { Verdicts } from './verdicts.js';
+
+const { ACK, ATN, CD, DATA, DB, IO, MSG, PHASE, REQ, SEL } = LINE;
+const { BUS_SETTLE, CABLE_SKEW, DATA_RELEASE, DESKEW } = DELAY;
+const WITH_PARITY = PARITY_TABLE;
+
+/** The rules of one connection's information phases: Q200 manual, sections 5.1.5 to 5.2.1. */
+export class TransferChecker {
+  private phaseAt = -Infinity;
+  private dataAt = -Infinity;
+  private inputAt = -Infinity;
+  private readonly releaseWithin: (limitNs: number) => void;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly bus: Bus,
+    private readonly verdicts: Verdicts,
+    private readonly target: Port,
+    private readonly initiator: Port,
+  ) {
+    this.releaseWithin = verdicts.deadline(() => {
+      const sender = bus.checkedLines & IO ? initiator : target;
+      verdicts.forbid('data-release', sender, (sender.asserted | sender.negated) & DATA);
+    });
+  }
+
+  end(): void {
+    this.releaseWithin(Infinity);
+  }
+
+  /** `raised` are the lines that the port has just asserted, and `began` those that it has just begun to drive. */
+  check(port: Port, raised: number, began: number, before: number): void {
+    const lines = this.bus.checkedLines;
+    const changed = lines ^ before;
+    if (raised & ~DATA) this.checkSource(port, raised, lines);
+    if (changed & PHASE) this.phaseChanged(port, changed, before);
+    if (began & DATA) this.dataDriven(port, began & DATA, lines);
+    if (changed & DATA) {
+      this.dataAt = this.clock.now;
+      const held = before & IO ? REQ : REQ | ACK;
+      if ((before & (REQ | ACK)) === held) this.verdicts.forbid('data-hold', port, changed & DATA);
+    }
+    if (changed & REQ) this.requestChanged(port, lines);
+    if (changed & ACK) {
+      if (!(lines & ACK) !== !(lines & REQ)) this.verdicts.forbid('handshake-order', port, ACK);
+      if (lines & ACK && !(lines & IO)) this.checkByte(port, lines);
+    }
+    if (changed & before & ATN && (before & (PHASE | ACK)) === (MSG | CD | ACK)) {
+      this.verdicts.forbid('attention-hold', port, ATN);
+    }
+  }
+
+  private checkSource(port: Port, raised: number, lines: number): void {
+    const { target, initiator, verdicts } = this;
+    const foreign = SEL | (port === target ? 0 : PHASE | REQ) | (port === initiator ? 0 : ACK | ATN);
+    verdicts.forbid('signal-source', port, raised & foreign);
+    // A computer that holds SEL leaves the target no choice.
+    if (lines & SEL && !initiator.waived.has('selection-overlap')) {
+      verdicts.forbid('selection-overlap', port, raised & (PHASE | REQ));
+    }
+  }
+
+  private phaseChanged(port: Port, changed: number, before: number): void {
+    this.phaseAt = this.clock.now;
+    if (before & (REQ | ACK)) this.verdicts.forbid('phase-hold', port, changed & PHASE);
+    if (!(changed & IO)) return;
+    if (!(before & IO)) this.inputAt = this.clock.now;
+    this.releaseWithin(before & IO ? DESKEW : DATA_RELEASE);
+  }
+
+  private dataDriven(port: Port, data: number, lines: number): void {
+    const sender = lines & IO ? this.target : this.initiator;
+    if (port !== sender) this.verdicts.forbid('signal-source', port, data);
+    else if (lines & IO) this.verdicts.atLeast('data-turnaround', port, this.inputAt, DATA_RELEASE + BUS_SETTLE);
+  }
+
+  private requestChanged(port: Port, lines: number): void {
+    if (!(lines & REQ) === !(lines & ACK)) this.verdicts.forbid('handshake-order', port, REQ);
+    if (!(lines & REQ)) return;
+    this.verdicts.atLeast('phase-settle', port, this.phaseAt, BUS_SETTLE);
+    if ((lines & (MSG | CD)) === MSG) this.verdicts.forbid('reserved-phase', port, lines & PHASE);
+    if (lines & IO) this.checkByte(port, lines);
+  }
+
+  private checkByte(port: Port, lines: number): void {
+    this.verdicts.atLeast('data-setup', port, this.dataAt, DESKEW + CABLE_SKEW);
+    if (WITH_PARITY[lines & DB] !== (lines & DATA)) this.verdicts.report('data-parity', port, 'it was even');
+  }
+}

@@ -1,0 +1,132 @@
+import { DELAY, LINE, WITH_PARITY as PARITY_TABLE } from '../bus/lines.js';
+import type { Script } from '../clock.js';
+import type { Conversation } from './conversation.js';
+import type { Pins } from './pins.js';
+import type { Settings } from './settings.js';
+import type { Ending, Fault, Outcome, Phase, Request } from './types.js';
+
+const { ACK, ATN, BSY, CD, DATA, DB, DBP, IO, MSG, PHASE, REQ, SEL } = LINE;
+const WITH_PARITY = PARITY_TABLE;
+const SETUP_NS = DELAY.DESKEW + DELAY.CABLE_SKEW;
+
+/** Q200 manual, table 5-1. */
+const PHASES = new Map<number, Phase>([
+  [0, 'dataOut'],
+  [IO, 'dataIn'],
+  [CD, 'command'],
+  [CD | IO, 'status'],
+  [MSG | CD, 'messageOut'],
+  [MSG | CD | IO, 'messageIn'],
+]);
+
+/** The initiator's half of the REQ/ACK handshakes of one command: Q200 manual, section 5.1.5. */
+export class Transfer {
+  readonly phases: Outcome['phases'] = [];
+  missedBeats = 0;
+  private phaseLines = -1;
+  private current: Outcome['phases'][number] = { phase: 'command', bytes: 0, startNs: NaN, endNs: NaN };
+  /** Bytes that earlier stretches of the current phase moved. */
+  private earlierBytes = 0;
+  private beatsLeft = 0;
+  private beatAt = NaN;
+
+  constructor(
+    private readonly pins: Pins,
+    private readonly settings: Settings,
+    private readonly request: Request,
+    private readonly conversation: Conversation,
+  ) {}
+
+  *run(): Script<Ending> {
+    const { pins, conversation } = this;
+    const { bus, port, clock } = pins;
+    const { handshakeNs, patienceNs } = this.settings;
+    for (;;) {
+      if (this.beatsLeft > 0) {
+        yield pins.sleep(Math.max(0, this.beatAt - clock.now));
+        if (this.missesBeat()) continue;
+      }
+      while ((bus.lines & (REQ | BSY)) === BSY) {
+        yield pins.change(REQ | BSY, patienceNs, Math.max(0, handshakeNs - SETUP_NS));
+        if (pins.timedOut) return 'stalled';
+      }
+      if (!(bus.lines & BSY)) return 'busFree';
+      if ((bus.lines & PHASE) !== this.phaseLines) {
+        const phase = PHASES.get(bus.lines & PHASE);
+        if (phase === undefined) return 'stalled';
+        if (phase === 'command' && conversation.linked) return 'linked';
+        this.begin(phase);
+      }
+
+      const fault = this.request.faults && this.faultNow(this.request.faults);
+      if (fault?.kind === 'reset') return 'reset';
+      if (fault?.kind === 'vanish') return 'vanished';
+      if (fault?.kind === 'attention') conversation.queueMessage(fault.message);
+      this.moveByte(fault?.kind === 'parity');
+      yield pins.sleep(SETUP_NS);
+      if (!(bus.lines & BSY)) return 'busFree';
+      port.assert(ACK);
+      while ((bus.lines & (REQ | BSY)) === (REQ | BSY)) {
+        yield pins.change(REQ | BSY, patienceNs, handshakeNs);
+        if (pins.timedOut) return 'stalled';
+      }
+      port.release(ACK | DATA);
+      this.current.endNs = clock.now;
+    }
+  }
+
+  private begin(phase: Phase): void {
+    const { bus, clock } = this.pins;
+    this.phaseLines = bus.lines & PHASE;
+    this.earlierBytes = this.phases.reduce((sum, each) => (each.phase === phase ? sum + each.bytes : sum), 0);
+    this.current = { phase, bytes: 0, startNs: clock.now, endNs: clock.now };
+    this.phases.push(this.current);
+    this.beatsLeft = 0;
+    this.conversation.phaseChanged();
+  }
+
+  private faultNow(faults: readonly Fault[]): Fault | undefined {
+    const index = this.earlierBytes + this.current.bytes;
+    return faults.find(({ phase, byte }) => phase === this.current.phase && byte === index);
+  }
+
+  private moveByte(spoilParity: boolean): void {
+    const { conversation, settings, current } = this;
+    const { bus, port } = this.pins;
+    let data = 0;
+    if (this.phaseLines & IO) {
+      const damaged = settings.parity && WITH_PARITY[bus.lines & DB] !== (bus.lines & DATA);
+      conversation.receive(current.phase, bus.lines & DB, damaged || spoilParity);
+    } else {
+      const byte = conversation.send(current.phase);
+      data = settings.parity ? WITH_PARITY[byte] ^ (spoilParity ? DBP : 0) : byte;
+    }
+    current.bytes++;
+    const attention = settings.attention && conversation.wantsAttention ? ATN : 0;
+    port.drive(data | attention | (port.asserted & SEL && this.holdsSel() ? SEL : 0));
+    if (settings.blind && !(this.phaseLines & (MSG | CD)) && !this.request.polled) this.countBeat(settings.blind);
+  }
+
+  private holdsSel(): boolean {
+    const { phase, bytes } = this.current;
+    return phase === 'messageOut' || (phase === 'command' && bytes < this.request.cdb.length);
+  }
+
+  private countBeat({ bytes, periodNs }: NonNullable<Settings['blind']>): void {
+    this.beatsLeft = (this.beatsLeft || bytes) - 1;
+    this.beatAt = this.pins.clock.now + periodNs;
+  }
+
+  /** With no REQ on the beat, the computer takes whatever is on the data lines, or loses the byte that it sends. */
+  private missesBeat(): boolean {
+    const { lines } = this.pins.bus;
+    const { blind } = this.settings;
+    if (!blind || (lines & (PHASE | BSY)) !== (this.phaseLines | BSY)) this.beatsLeft = 0;
+    if (!blind || this.beatsLeft === 0 || lines & REQ) return false;
+    if (lines & IO) this.conversation.receive('dataIn', lines & DB, false);
+    else this.conversation.send('dataOut');
+    this.missedBeats++;
+    this.countBeat(blind);
+    return true;
+  }
+}

@@ -1,0 +1,151 @@
+import type { Duplex } from 'node:stream';
+import { pipeOf, type UsbController } from '../chip/usb-controller.js';
+import { type Alarm, type Clock, Process, type Script } from '../clock.js';
+import { Enumeration, UsbFailure, type UsbIdentity } from './enumeration.js';
+import { type EventLoop, PACKET_SIZE, Serial } from './serial.js';
+
+export type { UsbIdentity } from './enumeration.js';
+
+const FRAME_NS = 1e6;
+/** USB 2.0, table 5-9: a frame is 1,500 byte times, and a bulk transaction takes 13 more than its data. */
+const BYTE_NS = FRAME_NS / 1500;
+const OVERHEAD_BYTES = 13;
+/** The part of the overhead between the end of one packet and the device's answer to the next token. */
+const TURNAROUND_NS = 6 * BYTE_NS;
+/** The start-of-frame packet and the first token. */
+const FRAME_START_NS = 12 * BYTE_NS;
+const ATTACH_LIMIT_MS = 300;
+
+export interface UsbCounts {
+  readonly packetsIn: number;
+  readonly packetsOut: number;
+  /** OUT packets that were sent whole and met no buffer. */
+  readonly refusedOut: number;
+}
+
+interface Pipe {
+  number: number;
+  toggle: number;
+}
+
+/** A full-speed host with one device, a serial port. */
+export class UsbHost {
+  identity: UsbIdentity | null = null;
+  readonly counts = { packetsIn: 0, packetsOut: 0, refusedOut: 0 };
+  onAttached = (): void => {};
+  onEnumerated = (): void => {};
+  private serial: Serial | null = null;
+  private readonly process: Process;
+  private frames: Alarm | null = null;
+  private dozing = false;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly loop: EventLoop,
+  ) {
+    this.process = new Process(clock);
+  }
+
+  plug(device: UsbController): void {
+    this.unplug();
+    this.process.start(this.serve(device));
+  }
+
+  unplug(): void {
+    this.process.stop();
+    this.frames?.cancel();
+    this.identity = null;
+    this.dozing = false;
+    this.closeSerial();
+  }
+
+  openSerial(): Duplex {
+    this.closeSerial();
+    this.serial = new Serial(this.loop);
+    return this.serial.stream;
+  }
+
+  private closeSerial(): void {
+    const { serial } = this;
+    this.serial = null;
+    if (serial) this.loop.defer(() => serial.stream.destroy());
+  }
+
+  private *serve(device: UsbController): Script {
+    for (let waitedMs = 0; !device.attached; waitedMs++) {
+      if (waitedMs === ATTACH_LIMIT_MS) throw new UsbFailure(`it did not appear on USB within ${ATTACH_LIMIT_MS} ms`);
+      yield FRAME_NS;
+    }
+    this.onAttached();
+    this.startFrames(device);
+    const { identity, inEndpoint, outEndpoint } = yield* new Enumeration(device).run();
+    this.identity = identity;
+    this.onEnumerated();
+    yield* this.moveData(device, { number: pipeOf(inEndpoint), toggle: 0 }, { number: pipeOf(outEndpoint), toggle: 0 });
+  }
+
+  private startFrames(device: UsbController): void {
+    const { clock } = this;
+    const frames = clock.alarm(() => {
+      frames.set(FRAME_NS);
+      device.startFrame(Math.round(clock.now / FRAME_NS));
+      this.serial?.turnFrame();
+      this.rouse(FRAME_START_NS);
+    });
+    frames.set(FRAME_NS - (clock.now % FRAME_NS));
+    this.frames = frames;
+  }
+
+  private rouse(delayNs: number): void {
+    if (this.dozing) this.process.wake(delayNs);
+    this.dozing = false;
+  }
+
+  /** The two directions take turns. Polling an empty IN endpoint is taken to cost nothing. */
+  private *moveData(device: UsbController, input: Pipe, output: Pipe): Script {
+    device.onChange = () => {
+      if (this.dozing && device.poll(input.number) === 'ready') this.rouse(0);
+    };
+    for (let lastWasIn = false; ;) {
+      const serial = this.serial?.stream.destroyed === false ? this.serial : null;
+      const packet = serial?.outgoing;
+      const canSend = packet && this.fitsFrame(packet.length);
+      const canReceive = serial?.wantsData && this.fitsFrame(PACKET_SIZE) && device.poll(input.number) === 'ready';
+      if (serial && canReceive && !(canSend && lastWasIn)) {
+        lastWasIn = true;
+        const incoming = device.peek(input.number);
+        yield packetTime(incoming.length);
+        serial.received(incoming);
+        complete(device, input);
+        this.counts.packetsIn++;
+      } else if (canSend) {
+        lastWasIn = false;
+        const accepted = device.poll(output.number) === 'ready';
+        yield packetTime(packet.length);
+        if (accepted) {
+          complete(device, output, packet);
+          serial.sent(packet.length);
+        }
+        this.counts[accepted ? 'packetsOut' : 'refusedOut']++;
+      } else {
+        this.dozing = true;
+        yield Infinity;
+        continue;
+      }
+      yield TURNAROUND_NS;
+    }
+  }
+
+  private fitsFrame(length: number): boolean {
+    return this.frames !== null && this.clock.now + packetTime(length) + TURNAROUND_NS < this.frames.at;
+  }
+}
+
+function packetTime(length: number): number {
+  return (OVERHEAD_BYTES + length) * BYTE_NS - TURNAROUND_NS;
+}
+
+function complete(device: UsbController, pipe: Pipe, packet?: Uint8Array): void {
+  device.complete(pipe.number, pipe.toggle, packet);
+  pipe.toggle ^= 1;
+}
