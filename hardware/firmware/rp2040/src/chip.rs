@@ -1,0 +1,89 @@
+//! The register blocks that are used directly.
+//!
+//! The HAL's ownership of a block does not fit one that both cores, the RST interrupt and the panic handler touch. So
+//! the parts are shared out by convention: each DMA channel, alarm and state machine belongs to one module.
+
+use rp2040_hal::pac;
+
+macro_rules! blocks {
+    ($($name:ident: $block:ident,)*) => {$(
+        #[inline(always)]
+        pub fn $name() -> &'static <pac::$block as core::ops::Deref>::Target {
+            // SAFETY: the block is always mapped, and all access to it is volatile.
+            unsafe { &*pac::$block::PTR }
+        }
+    )*};
+}
+
+blocks! {
+    busctrl: BUSCTRL,
+    dma: DMA,
+    io: IO_BANK0,
+    pads: PADS_BANK0,
+    pio0: PIO0,
+    pio1: PIO1,
+    ppb: PPB,
+    psm: PSM,
+    resets: RESETS,
+    sio: SIO,
+    timer: TIMER,
+    watchdog: WATCHDOG,
+}
+
+/// Writes a whole register.
+macro_rules! put {
+    ($register:expr, $bits:expr) => {{
+        let bits: u32 = $bits;
+        // SAFETY: a plain volatile store. The caller answers for the meaning of the bits.
+        $register.write(|w| unsafe { w.bits(bits) })
+    }};
+}
+pub(crate) use put;
+
+/// Offsets at which a write sets or clears only the given bits of a register (RP2040 datasheet, section 2.1.2).
+pub const ATOMIC_SET: usize = 0x2000;
+pub const ATOMIC_CLEAR: usize = 0x3000;
+
+const CYCLE_NS: u32 = 8;
+
+/// Waits at least this long at 125 MHz.
+#[inline(always)]
+pub fn spin_ns(nanoseconds: u32) {
+    // Each turn of the loop in `delay` takes three cycles on this core.
+    cortex_m::asm::delay(nanoseconds.div_ceil(CYCLE_NS * 3));
+}
+
+/// Microseconds; wraps.
+pub fn now() -> u32 {
+    timer().timerawl().read().bits()
+}
+
+pub fn start_blocks() {
+    end_reset(|w| {
+        w.busctrl().clear_bit().dma().clear_bit().io_bank0().clear_bit();
+        w.pads_bank0().clear_bit().pio0().clear_bit().pio1().clear_bit()
+    });
+    // The bus core has the deadlines.
+    busctrl().bus_priority().write(|w| w.proc1().set_bit());
+    // Whoever restarts the chip, all but the oscillators start afresh.
+    put!(psm().wdsel(), 0x1_FFFC);
+}
+
+/// Once the clocks run.
+pub fn start_timer() {
+    end_reset(|w| w.timer().clear_bit());
+}
+
+fn end_reset(clear_blocks: impl FnOnce(&mut pac::resets::reset::W) -> &mut pac::resets::reset::W) {
+    let before = resets().reset().read().bits();
+    resets().reset().modify(|_, w| clear_blocks(w));
+    let started = before & !resets().reset().read().bits();
+    while resets().reset_done().read().bits() & started != started {}
+}
+
+pub fn restart() -> ! {
+    watchdog().ctrl().write(|w| w.trigger().set_bit());
+    loop {
+        cortex_m::asm::wfi();
+    }
+}
