@@ -19,7 +19,7 @@ export interface DeviceProfile<D> {
   rules(device: D): UnitRules;
   inquiry(device: D): Buffer;
   /** Vital product data by page code, without the page's header. Page 0 is made from the rest. */
-  vitalPages?(device: D): ReadonlyMap<number, Uint8Array>;
+  vitalPages?(device: D): ReadonlyMap<number, Uint8Array> | undefined;
   /** The whole sense data. The allocation length is given for drives that choose their format by it. */
   encodeSense(sense: Sense, device: D, allocationLength: number): Buffer;
 }
@@ -46,7 +46,10 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
   private readonly commands: ReadonlyMap<number, Command<Device>>;
   private readonly unsyncedWriters = new Set<Initiator>();
   private flushTimer?: NodeJS.Timeout;
-  private flushing?: Promise<void>;
+  /** The latest sync, which never rejects. */
+  private syncing: Promise<void> = Promise.resolve();
+  /** The system reports lost data to one sync only. If the cache's own sync got it, it may be this command's data. */
+  private lostSync?: { readonly error: unknown };
 
   constructor(
     profile: DeviceProfile<Device>,
@@ -81,6 +84,14 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
 
   /** Runs after the target's checks and before the handler. It may throw a sense condition. */
   beforeCommand?(io: CommandIo): void;
+
+  /** A command has ended in CHECK CONDITION. For models that count their errors. */
+  afterFailure?(sense: Sense): void;
+
+  /** The target gives the device to a command. Whatever was lost before now has become a deferred error. */
+  takeTurn(): void {
+    this.lostSync = undefined;
+  }
 
   /** What REQUEST SENSE reports when nothing is held. */
   idleSense(): Sense {
@@ -119,6 +130,7 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
       this.removalRequested?.();
       throw new UserError(`The computer has locked ${old?.path ?? 'the drive'} in; unmount it there, then try again.`);
     }
+    this.takeTurn();
     await this.flush();
     try {
       this.mounted = image;
@@ -143,32 +155,21 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
   /** Ends a write: the data is synced before this resolves, unless the write cache is on. */
   async commit(writer: Initiator, forceUnitAccess: boolean = false): Promise<void> {
     if (forceUnitAccess || !this.writeCacheEnabled) return this.flush();
+    if (this.lostSync !== undefined) throw this.lostSync.error;
     this.unsyncedWriters.add(writer);
-    this.flushTimer ??= setTimeout(() => {
-      this.flushing = this.flush().catch((error: unknown) => void this.emit('problem', errorMessage(error)));
-    }, CACHE_FLUSH_DELAY_MS).unref();
+    this.flushTimer ??= setTimeout(() => void this.flushInBackground(), CACHE_FLUSH_DELAY_MS).unref();
   }
 
   /** Syncs the medium. If that fails, each initiator with cached writes gets a deferred error. */
   async flush(): Promise<void> {
-    clearTimeout(this.flushTimer);
-    this.flushTimer = undefined;
-    const writers = [...this.unsyncedWriters];
-    this.unsyncedWriters.clear();
-    try {
-      // A failure is reported to one sync only, so two must not overlap.
-      await this.flushing;
-      await this.mounted?.medium.sync();
-    } catch (error) {
-      for (const writer of writers) this.emit('deferredError', senseOf('writeError', { deferred: true }), writer);
-      throw error;
-    }
+    await this.sync();
+    if (this.lostSync !== undefined) throw this.lostSync.error;
   }
 
   async close(): Promise<void> {
     try {
-      if (this.unsyncedWriters.size > 0) await this.flush();
-      await this.flushing;
+      await this.syncing;
+      if (this.unsyncedWriters.size > 0) await this.sync();
     } finally {
       await this.mounted?.medium.close();
     }
@@ -183,5 +184,34 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
   /** A fixed disk can only have changed by being switched off. */
   protected changeAttention(): Sense {
     return senseOf(this.profile.removable ? 'mediumChanged' : 'reset');
+  }
+
+  private async flushInBackground(): Promise<void> {
+    try {
+      await this.sync();
+    } catch (error) {
+      this.lostSync = { error };
+      this.emit('problem', errorMessage(error));
+    }
+  }
+
+  /** Syncs never overlap, so that none succeeds while another is about to be told of the loss. */
+  private sync(): Promise<void> {
+    clearTimeout(this.flushTimer);
+    this.flushTimer = undefined;
+    const done = this.syncing.then(async () => {
+      const writers = [...this.unsyncedWriters];
+      this.unsyncedWriters.clear();
+      try {
+        await this.mounted?.medium.sync();
+      } catch (error) {
+        for (const writer of new Set([...writers, ...this.unsyncedWriters])) {
+          this.emit('deferredError', senseOf('writeError', { deferred: true }), writer);
+        }
+        throw error;
+      }
+    });
+    this.syncing = done.catch(() => undefined);
+    return done;
   }
 }

@@ -31,11 +31,11 @@ const LONGEST_SENSE = 252;
 export class IoProcess implements QueuedTask {
   aborted: boolean = false;
   private endWait?: () => void;
-  private begun = false;
+  private admitted = false;
   private progress?: Progress;
   private running = false;
   private ended = false;
-  private interrupt?: (reason: TaskAborted) => void;
+  private readonly transfers = new Set<(reason: TaskAborted) => void>();
 
   constructor(
     private readonly host: ProcessHost,
@@ -46,8 +46,6 @@ export class IoProcess implements QueuedTask {
   /** Never rejects. After an outcome with `link`, call it again with the next CDB. */
   async run(cdb: Uint8Array, channel: DataChannel): Promise<Outcome> {
     this.report();
-    const first = !this.begun;
-    this.begun = true;
     const { device } = this.unit;
     const layout = device.command(cdb[0])?.cdb;
     const { initiator, lun } = this.request;
@@ -55,8 +53,11 @@ export class IoProcess implements QueuedTask {
     this.progress = progress;
     this.running = true;
     try {
+      // Once the process has ended it no longer has the unit, and may not run.
+      if (this.ended) this.aborted = true;
+      this.throwIfAborted();
       const linked = layout !== undefined && device.rules.links !== 'ignored' && readField(cdb, layout.link);
-      const refusal = first ? await this.admit(cdb, linked) : undefined;
+      const refusal = this.admitted ? undefined : await this.admit(cdb, linked);
       const status = refusal ?? (await this.execute(cdb, channel, progress));
       this.throwIfAborted();
       const succeeded = status === Status.GOOD || status === Status.CONDITION_MET;
@@ -64,28 +65,33 @@ export class IoProcess implements QueuedTask {
       return this.conclude({ status: status | Status.INTERMEDIATE, link: { flag: readField(cdb, layout.flag) } });
     } catch (error) {
       const sense = this.senseFor(error, layout);
-      return this.aborted || sense === undefined ? this.conclude(ABORTED) : this.fail(sense);
+      return sense === undefined ? this.conclude(ABORTED) : this.fail(sense);
     } finally {
       this.running = false;
-      if (this.ended || this.aborted) this.end();
+      if (this.aborted) this.end();
     }
   }
 
   /** The door met an error of its own, such as bad parity. It replaces the outcome of the latest command, if any. */
   fail(cause: Sense): Outcome {
+    if (this.aborted) return this.conclude(ABORTED);
     const { device } = this.unit;
     const sense = device.translate(cause);
-    if (!this.request.autosense) this.unit.holdSense(this.request.initiator, cause);
+    if (this.unit.present) device.afterFailure?.(sense);
+    if (!this.request.autosense) this.unit.holdSense(this.request, cause);
     const senseData = this.request.autosense ? device.profile.encodeSense(sense, device, LONGEST_SENSE) : undefined;
     return this.conclude({ status: Status.CHECK_CONDITION, sense, senseData });
   }
 
-  /** The door is done with the process: the next task may have the unit. */
+  /** The door is done with the process: the next task may have the unit. A command that still runs is aborted. */
   end(): void {
     this.ended = true;
-    if (this.running) return;
-    this.report();
-    this.unit.queue.leave(this);
+    if (this.running) return this.abort();
+    try {
+      this.report();
+    } finally {
+      this.unit.queue.leave(this);
+    }
   }
 
   start(): void {
@@ -96,15 +102,16 @@ export class IoProcess implements QueuedTask {
   abort(): void {
     this.aborted = true;
     this.endWait?.();
-    this.interrupt?.(new TaskAborted());
+    for (const interrupt of this.transfers) interrupt(new TaskAborted());
     if (!this.running) this.end();
   }
 
   private async admit(cdb: Uint8Array, linked: boolean): Promise<number | undefined> {
-    const admission = this.unit.admit(this.request, cdb, linked);
+    const admission = this.unit.admit(this.request, cdb[0], linked);
     if (typeof admission === 'number') return admission;
     if (typeof admission === 'object') throw new CheckCondition(admission);
     const turn = new Promise<void>((resolve) => (this.endWait = resolve));
+    this.admitted = true;
     this.unit.queue.enter(this, admission);
     await turn;
     return undefined;
@@ -122,6 +129,7 @@ export class IoProcess implements QueuedTask {
     const passed = passGates({ unit, rules, lunPresent, initiator, takesMessages, cdb, command });
     if (typeof passed === 'number') return passed;
     const io = this.ioFor(channel, progress, lunPresent);
+    if (unit.present && unit.queue.running === this) device.takeTurn();
     if (lunPresent) device.beforeCommand?.(io);
     return (await passed.run(cdb, device, io)) ?? Status.GOOD;
   }
@@ -154,12 +162,15 @@ export class IoProcess implements QueuedTask {
   }
 
   /** A transfer that the initiator never finishes must not keep an aborted task in the unit. */
-  private unlessAborted<T>(transfer: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.throwIfAborted();
-      this.interrupt = reject;
-      transfer().then(resolve, reject);
-    });
+  private async unlessAborted<T>(transfer: () => Promise<T>): Promise<T> {
+    this.throwIfAborted();
+    let interrupt!: (reason: TaskAborted) => void;
+    const interrupted = new Promise<never>((_, reject) => this.transfers.add((interrupt = reject)));
+    try {
+      return await Promise.race([interrupted, transfer()]);
+    } finally {
+      this.transfers.delete(interrupt);
+    }
   }
 
   private throwIfAborted(): void {
@@ -189,7 +200,8 @@ export class IoProcess implements QueuedTask {
 
   /** A command is reported only once the door can no longer `fail` it. */
   private report(): void {
-    if (this.progress !== undefined) this.host.record(this.progress);
+    const { progress } = this;
     this.progress = undefined;
+    if (progress !== undefined) this.host.record(progress);
   }
 }

@@ -2,17 +2,14 @@
 import type { Initiator, UnitServices } from '../devices/command.js';
 import type { Device } from '../devices/device.js';
 import { senseOf, type Sense } from '../scsi/sense.js';
-import { Status } from '../scsi/status.js';
+import { admission, type Admission } from './admission.js';
 import { InitiatorStates } from './initiator-state.js';
 import { TaskQueue, type QueuedTask } from './task-queue.js';
 import type { TaskRequest } from './task.js';
 
-/** `now` passes the queue. A number is the status that turns the task away, and sense goes with CHECK CONDITION. */
-export type Admission = 'queued' | 'now' | number | Sense;
-
 export class LogicalUnit {
   readonly initiators: InitiatorStates = new InitiatorStates(() => this.device.rules.stacksAttentions);
-  readonly queue: TaskQueue = new TaskQueue((task) => this.mayStart(task));
+  readonly queue: TaskQueue = new TaskQueue((request) => this.mayStart(request));
   reservation?: { readonly maker: Initiator; readonly holder: Initiator };
   /** The initiators whose sense stops the queue. */
   private readonly senseHolders = new Set<Initiator>();
@@ -28,47 +25,38 @@ export class LogicalUnit {
     this.announceReset();
   }
 
-  admit(request: TaskRequest, cdb: Uint8Array, linked: boolean): Admission {
-    const { initiator, tag } = request;
-    const rules = this.device.rules.queue;
-    const others = this.queue.tasks.flatMap((task) => (task.aborted ? [] : (task.request ?? [])));
-    if (request.neverWaits && others.length > 0) return Status.BUSY;
-    // A network session has its own flow control and ordering, and its sense is never held.
-    if (request.autosense) return 'queued';
-
-    const holdsSense = this.senseHolders.has(initiator);
-    if (this.senseHolders.size > 0) return holdsSense && tag === undefined ? 'now' : Status.BUSY;
-
-    const own = others.filter((other) => other.initiator === initiator);
-    const sameTag = own.some((other) => tag !== undefined && other.tag?.id === tag.id);
-    if (sameTag || own.some((other) => other.tag === undefined || tag === undefined)) {
-      this.abort(initiator);
-      return sameTag ? { ...senseOf('overlappedTag'), ascq: tag?.id ?? 0 } : senseOf('overlappedCommands');
+  /** An overlapped command takes its initiator's other tasks with it. */
+  admit(request: TaskRequest, opcode: number, linked: boolean): Admission {
+    const { initiator } = request;
+    const hasSense = this.initiators.of(initiator).sense !== undefined;
+    const applicant = { request, opcode, linked, hasSense, queueStopped: this.senseHolders.size > 0 };
+    const verdict = admission(applicant, this.queue, this.device.rules.queue);
+    if (verdict === 'queued') this.dropSense(initiator);
+    if (typeof verdict === 'object') {
+      this.holdSense(request, verdict);
+      this.queue.abort((task) => task.initiator === initiator);
     }
-
-    if (tag === undefined && !linked && rules.immediate.includes(cdb[0])) return 'now';
-    const onBus = others.filter((other) => !other.autosense);
-    const mustHoldBus = rules.busyWithoutDisconnect && !request.canDisconnect;
-    if (mustHoldBus && (tag !== undefined || onBus.length > 0)) return Status.BUSY;
-    if (rules.taggedDepth > 0 && onBus.length >= rules.taggedDepth) return tag ? Status.QUEUE_FULL : Status.BUSY;
-    return 'queued';
+    return verdict;
   }
 
-  /** Keeps sense for the initiator's REQUEST SENSE. */
-  holdSense(initiator: Initiator, sense: Sense): void {
+  /** Keeps sense for the initiator's REQUEST SENSE. Its waiting tasks stay put until then, or they would wipe it. */
+  holdSense({ initiator, neverWaits }: TaskRequest, sense: Sense): void {
     this.initiators.of(initiator).sense = sense;
-    if (this.present && this.device.rules.queue.senseHold) this.senseHolders.add(initiator);
+    // A drive that commands this one may be aborted before it fetches the sense, and would leave the queue stopped.
+    if (this.present && this.device.rules.queue.senseHold && !neverWaits) this.senseHolders.add(initiator);
   }
 
   /** Forgets the initiator's held sense, and gives it. `running` is the task that does so. */
   dropSense(initiator: Initiator, running?: TaskRequest): Sense | undefined {
     const state = this.initiators.of(initiator);
     const { sense } = state;
-    state.sense = undefined;
-    if (this.senseHolders.delete(initiator)) {
-      if (this.device.rules.queue.clearOnError) this.clearQueue(initiator, running);
-      this.queue.advance();
+    if (sense === undefined) return undefined;
+    if (this.senseHolders.has(initiator) && this.device.rules.queue.clearOnError) {
+      this.clearQueue(initiator, (task) => task !== running && !task.autosense);
     }
+    state.sense = undefined;
+    this.senseHolders.delete(initiator);
+    this.queue.advance();
     return sense;
   }
 
@@ -81,24 +69,24 @@ export class LogicalUnit {
   }
 
   /** CLEAR QUEUE. The other initiators that lose a task are told. */
-  clearQueue(by: Initiator, spared?: TaskRequest): void {
-    for (const { initiator } of this.queue.abort((task) => task !== spared)) {
+  clearQueue(by: Initiator, chosen: (task: TaskRequest) => boolean = () => true): void {
+    for (const { initiator } of this.queue.abort(chosen)) {
       if (initiator !== by) this.initiators.attend(initiator, senseOf('commandsCleared'));
     }
   }
 
   /** Clears every task at once. The device resets when the one in its hands has let go. */
   reset(cause: 'bus' | 'message'): Promise<void> {
-    const done = this.between(() => {
+    this.queue.abort(() => true);
+    this.forgetReports();
+    return this.between(() => {
+      // The aborted handler may have left more behind before it let go.
+      this.forgetReports();
       this.reservation = undefined;
-      this.senseHolders.clear();
-      this.initiators.reset();
       if (!this.present) return;
       this.device.reset(cause);
       this.announceReset();
     });
-    this.queue.abort(() => true);
-    return done;
   }
 
   /** An initiator has gone for good, as when a network session ends. */
@@ -134,7 +122,7 @@ export class LogicalUnit {
       release: (holder) => {
         if (this.reservation?.maker === initiator && this.reservation.holder === holder) this.reservation = undefined;
       },
-      clearQueue: () => this.clearQueue(initiator, request),
+      clearQueue: () => this.clearQueue(initiator, (task) => task !== request),
     };
   }
 
@@ -156,8 +144,13 @@ export class LogicalUnit {
     return attention ?? this.device.idleSense();
   }
 
-  private mayStart({ request }: QueuedTask): boolean {
-    return this.senseHolders.size === 0 || request === undefined || request.autosense === true;
+  private mayStart({ initiator, autosense }: TaskRequest): boolean {
+    return autosense === true || (this.senseHolders.size === 0 && this.initiators.of(initiator).sense === undefined);
+  }
+
+  private forgetReports(): void {
+    this.senseHolders.clear();
+    this.initiators.reset();
   }
 
   private announceReset(): void {

@@ -70,10 +70,12 @@ export class Target {
     return this.unitAt(lun).device.rules.queue.taggedDepth > 0;
   }
 
-  /** The caller must `end` the process. */
+  /** The caller must `end` the process. Where the unit takes no tags, a bus command's tag is dropped. */
   begin(request: TaskRequest): IoProcess {
     const { initiator, lun } = request;
-    return new IoProcess(this.processHost, this.unitAt(lun), { ...request, initiator: this.identify(initiator, lun) });
+    const tag = request.autosense || this.takesTags(lun) ? request.tag : undefined;
+    const known = { ...request, tag, initiator: this.identify(initiator, lun) };
+    return new IoProcess(this.processHost, this.unitAt(lun), known);
   }
 
   /** Runs one unlinked command. */
@@ -110,7 +112,7 @@ export class Target {
   }
 
   /** Runs `work` on a LUN's device while no command is running there. Changes of medium go through here. */
-  betweenCommands<T>(lun: number, work: (device: Device) => T | Promise<T>): Promise<T> {
+  async betweenCommands<T>(lun: number, work: (device: Device) => T | Promise<T>): Promise<T> {
     const unit = this.unitAt(lun);
     if (!unit.present) throw new UserError(`ID ${this.id} has no LUN ${lun}; it has ${this.luns.join(', ')}.`);
     return unit.between(() => work(unit.device));
@@ -119,9 +121,8 @@ export class Target {
   /** Every device is synced and closed, even if one fails. */
   async close(): Promise<void> {
     const closing = [...this.units.values()].map((unit) => {
-      const closed = unit.between(() => unit.device.close());
       unit.queue.abort(() => true);
-      return closed;
+      return unit.between(() => unit.device.close());
     });
     await Promise.allSettled(closing);
     await Promise.all(closing);

@@ -14,52 +14,73 @@ export interface QueuedTask {
   abort(): void;
 }
 
+/** `next` goes ahead of the waiting tasks, even while they are held back. `beside` does not wait for the running one. */
+export type Place = 'queued' | 'next' | 'beside';
+
 export class TaskQueue {
-  private running?: QueuedTask;
-  private waiting: QueuedTask[] = [];
-  /** Tasks that passed the queue and run beside it. */
-  private readonly passing = new Set<QueuedTask>();
+  private current?: QueuedTask;
+  private readonly beside = new Set<QueuedTask>();
+  /** In the order of their turns: the target's own work, the tasks that go next, and the rest. */
+  private readonly ownWork: QueuedTask[] = [];
+  private readonly next: QueuedTask[] = [];
+  private readonly waiting: QueuedTask[] = [];
 
-  /** @param mayStart false for tasks that must stay where they are for now */
-  constructor(private readonly mayStart: (task: QueuedTask) => boolean) {}
+  /** @param mayStart false for waiting tasks that must stay where they are for now */
+  constructor(private readonly mayStart: (request: TaskRequest) => boolean) {}
 
-  get tasks(): QueuedTask[] {
-    return [...(this.running === undefined ? [] : [this.running]), ...this.passing, ...this.waiting];
+  /** The task that has the unit. */
+  get running(): QueuedTask | undefined {
+    return this.current;
   }
 
-  enter(task: QueuedTask, when: 'queued' | 'now' = 'queued'): void {
-    if (when === 'now') {
-      this.passing.add(task);
+  get tasks(): QueuedTask[] {
+    const running = this.current === undefined ? [] : [this.current];
+    return [...running, ...this.beside, ...this.ownWork, ...this.next, ...this.waiting];
+  }
+
+  enter(task: QueuedTask, place: Place = 'queued'): void {
+    // Nothing passes a reset or a change of medium, or it would answer from the state before it.
+    if (place === 'beside' && this.tasks.every(({ request }) => request !== undefined)) {
+      this.beside.add(task);
       return task.start();
     }
-    const ownWork = this.waiting.findLastIndex(({ request }) => request === undefined) + 1;
-    const first = task.request === undefined || task.request.tag?.kind === 'head';
-    this.waiting.splice(first ? ownWork : this.waiting.length, 0, task);
+    if (task.request === undefined) this.ownWork.push(task);
+    else if (place !== 'queued') this.next.push(task);
+    else if (task.request.tag?.kind === 'head') this.waiting.unshift(task);
+    else this.waiting.push(task);
     this.advance();
   }
 
   leave(task: QueuedTask): void {
-    this.passing.delete(task);
-    if (this.running === task) this.running = undefined;
-    else this.waiting = this.waiting.filter((other) => other !== task);
+    this.beside.delete(task);
+    if (this.current === task) this.current = undefined;
+    else this.dequeue(task);
     this.advance();
   }
 
-  /** Aborts the initiators' tasks that `chosen` picks, and gives their requests. */
+  /** Aborts the initiators' live tasks that `chosen` picks, and gives their requests. */
   abort(chosen: (request: TaskRequest) => boolean): TaskRequest[] {
-    const picked = (task: QueuedTask): boolean => task.request !== undefined && chosen(task.request);
-    const victims = this.tasks.filter(picked);
+    const victims = this.tasks.filter(({ aborted, request }) => !aborted && request !== undefined && chosen(request));
     // They all go first, or aborting the running one would start the next.
-    this.waiting = this.waiting.filter((task) => !picked(task));
+    for (const task of victims) this.dequeue(task);
     for (const task of victims) task.abort();
     return victims.flatMap(({ request }) => request ?? []);
   }
 
   advance(): void {
-    if (this.running !== undefined || this.passing.size > 0) return;
-    const index = this.waiting.findIndex(this.mayStart);
-    if (index < 0) return;
-    [this.running] = this.waiting.splice(index, 1);
-    this.running.start();
+    if (this.current !== undefined || this.beside.size > 0) return;
+    const task =
+      this.ownWork.at(0) ?? this.next.at(0) ?? this.waiting.find(({ request }) => request && this.mayStart(request));
+    if (task === undefined) return;
+    this.dequeue(task);
+    this.current = task;
+    task.start();
+  }
+
+  private dequeue(task: QueuedTask): void {
+    for (const line of [this.ownWork, this.next, this.waiting]) {
+      const index = line.indexOf(task);
+      if (index >= 0) line.splice(index, 1);
+    }
   }
 }
