@@ -1,4 +1,5 @@
 /** Handlers that every kind of device shares (SCSI-2 §8.2). */
+import { errorMessage } from '../errors.js';
 import {
   INQUIRY,
   PREVENT_ALLOW,
@@ -11,7 +12,7 @@ import {
 } from '../scsi/common-commands.js';
 import { ascii } from '../scsi/bytes.js';
 import { DeviceType, encodeVitalPage } from '../scsi/inquiry.js';
-import { invalidField, invalidParameter } from '../scsi/sense.js';
+import { check, invalidField, invalidParameter } from '../scsi/sense.js';
 import { command, type Command } from './command.js';
 import type { Device } from './device.js';
 
@@ -73,8 +74,13 @@ export const preventAllow: Command<Device> = command(PREVENT_ALLOW, async ({ pre
 export async function selfTest(device: Device): Promise<void> {
   const medium = device.image?.medium;
   if (medium === undefined || medium.size === 0) return;
-  await medium.read(0, 1);
-  await medium.read(medium.size - 1, 1);
+  try {
+    await medium.read(0, 1);
+    await medium.read(medium.size - 1, 1);
+  } catch (error) {
+    device.emit('problem', errorMessage(error));
+    throw check('selfTestFailed');
+  }
 }
 
 /** SCSI-2 §8.3.1.1: the list of supported pages, which holds only itself. */

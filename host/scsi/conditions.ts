@@ -51,6 +51,7 @@ export const CONDITIONS = {
   formatFailed: condition(MEDIUM_ERROR, 0x31, 0x01, 'format failed'),
   noSpare: condition(MEDIUM_ERROR, 0x32, 0x00, 'no spare sector left'),
 
+  selfTestFailed: condition(HARDWARE_ERROR, 0x42, 0x00, 'self-test failed'),
   internalFailure: condition(HARDWARE_ERROR, 0x44, 0x00, 'internal target failure'),
 
   parameterListLength: condition(ILLEGAL_REQUEST, 0x1a, 0x00, 'wrong parameter list length'),

@@ -101,6 +101,11 @@ export class Layout<F extends Fields = Fields> {
     return bytes;
   }
 
+  /** The field that a bit belongs to. */
+  fieldAt({ byte, bit }: BitPosition): Field | undefined {
+    return Object.values(this.fields).find((field) => maskOf(this.length, [field])[byte] & (1 << bit));
+  }
+
   firstReservedBit(bytes: Uint8Array): BitPosition | undefined {
     return firstBitOutside(bytes, this.mask);
   }

@@ -13,6 +13,7 @@ import {
 import type { Fields, Layout, Values } from '../../scsi/layout.js';
 import { check, invalidField, invalidParameter } from '../../scsi/sense.js';
 import { command, type Command, type CommandIo } from '../command.js';
+import { refuseStrayBit } from '../modes/mode-select.js';
 import { inOrder } from './defects.js';
 import type { Disk } from './disk.js';
 import type { SectorAddress } from './geometry.js';
@@ -45,7 +46,37 @@ export async function receiveBlockList(io: CommandIo, disk: Disk, length: number
   return lbas;
 }
 
-async function receiveDefects(io: CommandIo, disk: Disk, format: number, length: number): Promise<SectorAddress[]> {
+/** The addresses of a list in block format, which follow a four-byte header. */
+export function requireAscending(lbas: readonly number[]): void {
+  const index = lbas.findIndex((lba, place) => place > 0 && lba <= lbas[place - 1]);
+  const byte = FORMAT_LIST_HEADER.length + index * BLOCK_DEFECT.length;
+  if (index >= 0) throw check('defectsOutOfOrder', { pointer: { inCdb: false, byte } });
+}
+
+type FormatHeader = Values<typeof FORMAT_LIST_HEADER.fields>;
+
+/** The header of FORMAT UNIT's list, on a drive that has only these options. Without a list, all is zero. */
+export async function receiveFormatHeader(
+  io: CommandIo,
+  formatData: boolean,
+  options: Partial<FormatHeader>,
+): Promise<FormatHeader> {
+  const header = await receiveParameters(io, formatData ? FORMAT_LIST_HEADER.length : 0);
+  refuseStrayBit(header, FORMAT_LIST_HEADER.encode({ ...options, length: -1 }), 0);
+  return FORMAT_LIST_HEADER.decode(header);
+}
+
+/** In the Common Command Set, the block format is any code from 000b to 011b. */
+export function isBlockFormat(listFormat: number): boolean {
+  return listFormat < DefectFormat.BYTES_FROM_INDEX;
+}
+
+export async function receiveDefects(
+  io: CommandIo,
+  disk: Disk,
+  format: number,
+  length: number,
+): Promise<SectorAddress[]> {
   if (format === DefectFormat.BLOCK)
     return (await receiveBlockList(io, disk, length)).flatMap((lba) => disk.sectorsOf(lba));
   const unit = format === DefectFormat.BYTES_FROM_INDEX ? disk.geometry.sectorSize : 1;
@@ -83,13 +114,32 @@ export const formatUnit: Command<Disk> = command(FORMAT_UNIT, async (fields, dis
   if (!header.disableSaving) await disk.saveModes();
 });
 
-export const reassignBlocks: Command<Disk> = command(REASSIGN_BLOCKS, async (_, disk: Disk, io) => {
-  disk.writable();
-  const { length } = REASSIGN_LIST_HEADER.decode(await receiveParameters(io, REASSIGN_LIST_HEADER.length));
-  const lbas = await receiveBlockList(io, disk, length);
-  const firstLeft = lbas.at(await disk.reassign(lbas));
-  if (firstLeft !== undefined) throw check('noSpare', { information: firstLeft, commandSpecific: firstLeft });
-});
+export interface ReassignRules {
+  readonly reservedFields?: 'refused';
+  readonly ascending?: boolean;
+  /** In one command. */
+  readonly mostBlocks?: number;
+  /** The block that the sense names when the spares run out. The default is the first that was left. */
+  readonly reports?: 'firstLeft' | 'lastMoved';
+}
+
+export function reassignBlocksWith(rules: ReassignRules): Command<Disk> {
+  return command(REASSIGN_BLOCKS, async (_, disk: Disk, io) => {
+    disk.writable();
+    const header = await receiveParameters(io, REASSIGN_LIST_HEADER.length);
+    if (rules.reservedFields === 'refused') refuseStrayBit(header, REASSIGN_LIST_HEADER.mask, 0);
+    const { length } = REASSIGN_LIST_HEADER.decode(header);
+    if (length / BLOCK_DEFECT.length > (rules.mostBlocks ?? Infinity)) throw invalidParameter(LIST_LENGTH_BYTE);
+    const lbas = await receiveBlockList(io, disk, length);
+    if (rules.ascending) requireAscending(lbas);
+    const moved = await disk.reassign(lbas);
+    if (moved === lbas.length) return;
+    const information = rules.reports === 'lastMoved' ? lbas.slice(0, moved).at(-1) : lbas[moved];
+    throw check('noSpare', { information, commandSpecific: lbas[moved] });
+  });
+}
+
+export const reassignBlocks: Command<Disk> = reassignBlocksWith({});
 
 export type DefectRequest = Values<typeof READ_DEFECT_DATA.fields>;
 
@@ -118,10 +168,25 @@ function blocksOf(defects: readonly SectorAddress[], { geometry, blockSize }: Di
   return [...new Set(offsets.map((offset) => Math.floor(offset / blockSize)))];
 }
 
-export const readDefectData: Command<Disk> = command(READ_DEFECT_DATA, async (request, disk: Disk, io) => {
-  disk.ready();
-  const known = isKnownFormat(request.listFormat);
-  const listFormat = known ? request.listFormat : DefectFormat.PHYSICAL_SECTOR;
-  await io.reply(encodeDefectData({ ...request, listFormat }, disk), request.allocationLength);
-  if (!known) throw check('otherDefectFormat');
+export interface DefectDataRules {
+  /** Any other request is answered in the physical sector format. */
+  readonly formats: readonly number[];
+  /** Whether such an answer ends in RECOVERED ERROR. */
+  readonly reportsOtherFormat: boolean;
+  readonly sectorPitch?: number;
+}
+
+export function readDefectDataWith({ formats, reportsOtherFormat, sectorPitch }: DefectDataRules): Command<Disk> {
+  return command(READ_DEFECT_DATA, async (request, disk: Disk, io) => {
+    disk.ready();
+    const known = formats.includes(request.listFormat);
+    const listFormat = known ? request.listFormat : DefectFormat.PHYSICAL_SECTOR;
+    await io.reply(encodeDefectData({ ...request, listFormat }, disk, sectorPitch), request.allocationLength);
+    if (!known && reportsOtherFormat) throw check('otherDefectFormat');
+  });
+}
+
+export const readDefectData: Command<Disk> = readDefectDataWith({
+  formats: Object.values(DefectFormat),
+  reportsOtherFormat: true,
 });

@@ -6,12 +6,12 @@ import type { Image } from '../../media/image.js';
 import { fill } from '../../media/medium.js';
 import { CACHING_PAGE, ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
 import { BLOCK_DESCRIPTOR, PageControl, WRITE_PROTECTED_BIT } from '../../scsi/mode-parameters.js';
-import { check, invalidParameter } from '../../scsi/sense.js';
+import { check } from '../../scsi/sense.js';
 import { formatSize } from '../../text.js';
 import { Device, type DeviceProfile } from '../device.js';
 import type { UnitSetup } from '../drive.js';
 import { ModePages, savedPagesSchema, type ModePage } from '../modes/mode-pages.js';
-import type { ModeSelection } from '../modes/mode-select.js';
+import { invalidDescriptorField, type ModeSelection } from '../modes/mode-select.js';
 import type { ModeSummary } from '../modes/mode-sense.js';
 import { Defects, defectsSchema, type Fault, type FaultKind } from './defects.js';
 import { standardRecovery, type Recovery } from './error-recovery.js';
@@ -129,9 +129,9 @@ export class Disk extends Device {
   }
 
   /** Overwrites every block, as a format does. */
-  async erase(pattern: Uint8Array): Promise<void> {
+  async erase(pattern: Uint8Array, blocks: number = this.blocks): Promise<void> {
     await this.writable().beforeDataLoss?.('FORMAT UNIT');
-    await this.fillBlocks(0, this.blocks, pattern);
+    await this.fillBlocks(0, blocks, pattern);
     await this.flush();
   }
 
@@ -143,7 +143,7 @@ export class Disk extends Device {
 
   /** Moves blocks to spares. Their data stays where it is in the image. Gives how many of `lbas` there was room for. */
   async reassign(lbas: readonly number[]): Promise<number> {
-    const room = Math.max(0, this.profile.mostDefects - this.defects.grown.length);
+    const room = Math.max(0, this.profile.mostDefects - this.defectCount);
     const moved = lbas.slice(0, Math.floor(room / this.sectorsOf(0).length));
     await this.defects.setLists({ grown: [...this.defects.grown, ...moved.flatMap((lba) => this.sectorsOf(lba))] });
     for (const lba of moved) await this.defects.heal(lba * this.blockSize, this.blockSize);
@@ -171,9 +171,8 @@ export class Disk extends Device {
   /** A new block size regroups the same bytes at once. Zero keeps the size. */
   async selectModes({ descriptor, headerLayout, pages, save }: ModeSelection): Promise<boolean> {
     const blockSize = descriptor?.blockSize || this.blockSize;
-    if (blockSize !== this.blockSize && !this.canServe(blockSize)) {
-      throw invalidParameter(headerLayout.length + BLOCK_DESCRIPTOR.fields.blockSize.byte);
-    }
+    if (blockSize !== this.blockSize && !this.canServe(blockSize))
+      throw invalidDescriptorField(headerLayout, 'blockSize');
     const cached = this.writeCacheEnabled;
     const changed = this.modes.select(pages) || blockSize !== this.blockSize;
     this.blockSize = blockSize;
@@ -185,6 +184,11 @@ export class Disk extends Device {
   async saveModes(): Promise<void> {
     await this.modes.save();
     await this.format.update({ blockSize: this.blockSize });
+  }
+
+  /** The entries of the grown list that count towards `mostDefects`. */
+  protected get defectCount(): number {
+    return this.defects.grown.length;
   }
 
   protected mount(): void {
@@ -226,7 +230,7 @@ export class Disk extends Device {
     return notices;
   }
 
-  private canServe(blockSize: number): boolean {
+  protected canServe(blockSize: number): boolean {
     const blocks = this.mediumSize / blockSize;
     return (
       this.profile.takesBlockSize(blockSize) && (this.image === undefined || (blocks >= 1 && blocks <= MOST_BLOCKS))

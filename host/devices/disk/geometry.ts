@@ -65,6 +65,26 @@ export function uniformGeometry(shape: UniformShape, mediumSize: number): Geomet
   return { cylinders, heads, sectorsPerTrack, sectorSize, locate, offsetOf, endOfCylinder };
 }
 
+/** Every track alike, with one surface filled before the next. The heads move at the end of each track. */
+export function surfaceGeometry(
+  shape: Pick<UniformShape, 'heads' | 'sectorsPerTrack' | 'sectorSize'>,
+  mediumSize: number,
+): Geometry {
+  const tracks = uniformGeometry({ ...shape, heads: 1 }, mediumSize);
+  const cylinders = Math.ceil(tracks.cylinders / shape.heads);
+  return {
+    ...tracks,
+    cylinders,
+    heads: shape.heads,
+    locate(offset) {
+      const { cylinder: track, sector } = tracks.locate(offset);
+      return { cylinder: track % cylinders, head: Math.floor(track / cylinders), sector };
+    },
+    offsetOf: ({ cylinder, head, sector }) =>
+      cylinder < cylinders ? tracks.offsetOf({ cylinder: head * cylinders + cylinder, head: 0, sector }) : undefined,
+  };
+}
+
 export function compareAddresses(a: SectorAddress, b: SectorAddress): number {
   return a.cylinder - b.cylinder || a.head - b.head || a.sector - b.sector;
 }

@@ -2,13 +2,17 @@
 import { z } from 'zod';
 import type { StateSection } from '../../media/drive-state.js';
 import { fromHex, toHex } from '../../scsi/bytes.js';
-import type { Fields, Values } from '../../scsi/layout.js';
+import type { Fields, Layout, Values } from '../../scsi/layout.js';
 import { PAGE_HEADER, PageControl, type PageLayout } from '../../scsi/mode-parameters.js';
 
 export interface ModePage<D> {
   readonly code: number;
   /** The page with ones in its changeable bits. Left out, none is changeable. */
   readonly changeable?: Uint8Array;
+  /** The page with ones where MODE SELECT takes any value and keeps none. */
+  readonly ignored?: Uint8Array;
+  /** With it, a refused change points at the start of its field rather than at the changed bit. */
+  readonly layout?: Layout;
   /** The PS bit. The default is whether any bit is changeable. */
   readonly savable?: boolean;
   /** MODE SELECT refuses the page outright. */

@@ -3,7 +3,7 @@ import { MODE_SELECT_10, MODE_SELECT_6 } from '../../scsi/common-commands.js';
 import { firstBitOutside, type Values } from '../../scsi/layout.js';
 import { BLOCK_DESCRIPTOR, MODE_HEADER_10, MODE_HEADER_6, PAGE_HEADER } from '../../scsi/mode-parameters.js';
 import type { BlockDescriptor, ModeHeaderLayout } from '../../scsi/mode-parameters.js';
-import { check, invalidParameter, senseOf } from '../../scsi/sense.js';
+import { check, invalidParameter, senseOf, type CheckCondition } from '../../scsi/sense.js';
 import { command, type Command, type Handler } from '../command.js';
 import type { ModePage, ModePages } from './mode-pages.js';
 
@@ -111,8 +111,10 @@ function takePage(
   const wanted = Buffer.from(current);
   sent.copy(wanted, PAGE_HEADER.length, PAGE_HEADER.length);
   if (rules.fixedBitChange === 'refused') {
-    const changes = wanted.map((byte, index) => byte ^ current[index]);
-    refuseStrayBit(changes, Buffer.concat([page.changeable ?? Buffer.alloc(0)], current.length), offset);
+    const changes = wanted.map((byte, index) => (byte ^ current[index]) & ~(page.ignored?.[index] ?? 0));
+    const stray = firstBitOutside(changes, Buffer.concat([page.changeable ?? Buffer.alloc(0)], current.length));
+    const place = stray && (page.layout?.fieldAt(stray) ?? stray);
+    if (place !== undefined) throw invalidParameter(offset + place.byte, place.bit);
   }
   page.validate?.(wanted, offset, device);
   pages.set(page, wanted);
@@ -121,6 +123,22 @@ function takePage(
 export function refuseStrayBit(bytes: Uint8Array, allowed: Uint8Array, offset: number): void {
   const stray = firstBitOutside(bytes, allowed);
   if (stray !== undefined) throw invalidParameter(offset + stray.byte, stray.bit);
+}
+
+/** Refuses a list in which one of these fields of the header or the block descriptor is not zero. */
+export function requireZero(
+  { header, headerLayout, descriptor }: ModeSelection,
+  headerFields: readonly (keyof ModeHeaderLayout['fields'])[],
+  descriptorFields: readonly (keyof BlockDescriptor)[],
+): void {
+  const inHeader = headerFields.find((name) => header?.[name]);
+  if (inHeader !== undefined) throw invalidParameter(headerLayout.fields[inHeader].byte);
+  const inDescriptor = descriptorFields.find((name) => descriptor?.[name]);
+  if (inDescriptor !== undefined) throw invalidDescriptorField(headerLayout, inDescriptor);
+}
+
+export function invalidDescriptorField(headerLayout: ModeHeaderLayout, name: keyof BlockDescriptor): CheckCondition {
+  return invalidParameter(headerLayout.length + BLOCK_DESCRIPTOR.fields[name].byte);
 }
 
 function select(header: ModeHeaderLayout, rules: SelectRules): Handler<ModeSelectFields, SelectsModes> {
