@@ -1,0 +1,181 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { BoardEnd, boardCodec, type BoardMessage, hostCodec, HostEnd, type HostMessage, LINES } from './index.js';
+
+const SESSION = 0x11223344;
+const NONCE = 0xdeadbeef;
+
+const text = readFileSync(new URL('vectors.txt', import.meta.url), 'utf8').replaceAll(/#.*/g, '');
+const vectors = new Map(
+  [...text.matchAll(/^(\S+):((?:\n .*)+)/gm)].map(([, name, words]) => {
+    const hex = words!.replaceAll(/(\w+)\*(\d+)/g, (_, run: string, count: string) => run.repeat(Number(count)));
+    return [name!, Buffer.from(hex.replaceAll(/\s/g, ''), 'hex')];
+  }),
+);
+
+const bytes = (hex: string) => new Uint8Array(Buffer.from(hex, 'hex'));
+const none = bytes('');
+
+// Each list is in the order of its sequence numbers.
+const fromHost: Record<string, HostMessage> = {
+  hello: { type: 'hello', version: 1, nonce: NONCE },
+  configure: {
+    type: 'configure',
+    board: 'bluescsi-v2-old',
+    settings: {
+      checkParity: true,
+      selLatch: false,
+      selHeld: true,
+      ignoreAttention: false,
+      busyWithoutHost: true,
+      selectionDelayUs: 1000,
+      phaseDelayUs: 100,
+      commandToDataDelayUs: 400,
+      busFreeDelayUs: 2,
+      hostTimeoutMs: 5000,
+      initiatorTimeoutMs: 30_000,
+    },
+    targets: [
+      {
+        id: 3,
+        cdbLengths: [...Array(31).fill(6), 0, ...Array(224).fill(10)],
+        firstMessages: [0x80],
+        tagMessages: [0x20],
+      },
+    ],
+  },
+  'script-read': {
+    type: 'script',
+    turn: 7,
+    more: false,
+    steps: [
+      { type: 'dataIn', length: 3, blockSize: 512, overlap: false },
+      { type: 'status', status: 0 },
+      { type: 'messageIn', bytes: bytes('00') },
+      { type: 'busFree' },
+    ],
+    data: bytes('c0ffee'),
+  },
+  'script-write': {
+    type: 'script',
+    turn: 8,
+    more: true,
+    steps: [
+      { type: 'pause', microseconds: 1000 },
+      { type: 'dataOut', length: 65_536, blockSize: 5120, overlap: true },
+    ],
+    data: none,
+  },
+  'script-reject': {
+    type: 'script',
+    turn: 9,
+    more: false,
+    steps: [{ type: 'messageIn', bytes: bytes('07') }, { type: 'messageOut' }],
+    data: none,
+  },
+  'script-command': { type: 'script', turn: 10, more: false, steps: [{ type: 'command' }], data: none },
+  'data-to-board': { type: 'data', turn: 7, data: bytes('e5'.repeat(65)) },
+  ping: { type: 'ping', token: 5, ballast: 100_000 },
+  'ballast-to-board': { type: 'ballast', data: bytes('0102') },
+  probe: { type: 'probe' },
+  bootloader: { type: 'bootloader' },
+};
+
+const welcome = {
+  type: 'welcome',
+  version: 1,
+  nonce: NONCE,
+  board: 'bluescsi-v2-new',
+  watchdogRestart: true,
+  abilities: ['target'],
+  bufferSize: 131_072,
+  time: 1000,
+  sourceHash: '0123456789abcdef',
+} as const;
+
+const selection = { type: 'selected', attentionAtSelection: true, selectionTime: 16, endTime: 48 } as const;
+
+const fromBoard: Record<string, BoardMessage> = {
+  welcome,
+  configured: { type: 'configured', board: 'bluescsi-v2-old' },
+  selected: {
+    ...selection,
+    nextTurn: 7,
+    stop: 'done',
+    attention: false,
+    target: 3,
+    initiator: 6,
+    commandTime: 32,
+    messages: bytes('80'),
+    cdb: bytes('080000000100'),
+  },
+  'selected-long': {
+    ...selection,
+    nextTurn: 9,
+    stop: 'message',
+    attention: true,
+    target: 0,
+    initiator: null,
+    commandTime: 16,
+    messages: bytes(`0117${'aa'.repeat(23)}`),
+    cdb: none,
+  },
+  'data-to-host': { type: 'data', turn: 8, data: bytes('c0ffee') },
+  pong: { type: 'pong', token: 5, time: 1000 },
+  'ballast-to-host': { type: 'ballast', data: bytes('0000') },
+  lines: {
+    type: 'lines',
+    time: 1000,
+    asserted: ['DB0', 'SEL'],
+    readable: [...LINES.slice(0, 9), 'BSY', 'RST', 'SEL'],
+    resets: 1,
+    ownSelections: 2,
+    otherSelections: 3,
+    refusedSelections: 4,
+    otherIds: [1, 7],
+  },
+  result: {
+    type: 'result',
+    turn: 9,
+    nextTurn: 10,
+    stop: 'attention',
+    attention: true,
+    step: 1,
+    count: 1,
+    endTime: 96,
+    startTimes: [64, 80],
+    received: bytes('08'),
+  },
+  credit: { type: 'credit', turn: 7, consumed: 16_384 },
+  reset: { type: 'reset', time: 1000 },
+  fault: { type: 'fault', cause: 'hostTimeout' },
+};
+
+describe('the byte vectors', () => {
+  it('are all covered', () => {
+    expect([...vectors.keys()]).toEqual([...Object.keys(fromHost), ...Object.keys(fromBoard)]);
+  });
+
+  it.each(Object.keys(fromHost).map((name, sequence) => ({ name, sequence })))('host $name', ({ name, sequence }) => {
+    expect(hostCodec.encode(fromHost[name]!, sequence === 0 ? 0 : SESSION, sequence)).toEqual(vectors.get(name));
+  });
+
+  it.each(Object.keys(fromBoard).map((name, sequence) => ({ name, sequence })))('board $name', ({ name, sequence }) => {
+    expect(boardCodec.encode(fromBoard[name]!, SESSION, sequence)).toEqual(vectors.get(name));
+  });
+
+  it('decode as one session at the board', () => {
+    const board = new BoardEnd();
+    for (const [name, message] of Object.entries(fromHost)) {
+      expect(board.decode(vectors.get(name)!)).toEqual([message]);
+      if (name === 'hello') expect(board.welcome(welcome, SESSION)).toEqual(vectors.get('welcome'));
+    }
+  });
+
+  it('decode as one session at the host, which the fault ends', () => {
+    const host = new HostEnd();
+    expect(host.hello(NONCE)).toEqual(Buffer.concat([Buffer.alloc(4096), vectors.get('hello')!]));
+    for (const [name, message] of Object.entries(fromBoard)) expect(host.decode(vectors.get(name)!)).toEqual([message]);
+    expect(host.inSession).toBe(false);
+  });
+});
