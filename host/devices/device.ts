@@ -13,6 +13,8 @@ export interface DeviceProfile<D> {
   /** Names the model's section of the drive state. */
   readonly name: string;
   readonly removable: boolean;
+  /** A model that copies no real drive may pass for a newer one over iSCSI. The bus never sees this. */
+  readonly modernOverNetwork?: boolean;
   readonly commands: readonly Command<D>[];
   /** The manual's codes, where they are not SCSI-2's. */
   readonly senseCodes?: Partial<Record<ConditionName, Partial<Condition>>>;

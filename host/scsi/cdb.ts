@@ -2,7 +2,7 @@
 import { bits, firstBitOutside, flag, Layout, maskOf, readField, writeField } from './layout.js';
 import type { BitPosition, Field, Fields, Values } from './layout.js';
 
-const LUN_FIELD = bits(1, 7, 3);
+export const LUN_FIELD = bits(1, 7, 3);
 
 /** By group code. SCSI-2 leaves groups 3, 4, 6 and 7 open; these are the lengths that computers commonly send. */
 export const USUAL_CDB_LENGTHS: readonly number[] = [6, 10, 10, 6, 16, 12, 6, 10];

@@ -90,6 +90,7 @@ export function serialNumber({ settings, image }: Device): string {
 export const genericDisk: DiskProfile = {
   name: 'generic',
   removable: false,
+  modernOverNetwork: true,
   defaultBlockSize: 512,
   bufferBytes: 64 * 1024,
   mostDefects: 8000,
