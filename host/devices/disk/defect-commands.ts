@@ -86,14 +86,14 @@ export async function receiveDefects(
   }));
 }
 
-async function receivePattern(io: CommandIo, disk: Disk): Promise<Buffer> {
+export async function receivePattern(io: CommandIo, disk: Disk): Promise<Buffer> {
   const { modifier, length } = PATTERN_HEADER.decode(await receiveParameters(io, PATTERN_HEADER.length));
   if (modifier !== 0) throw invalidParameter(FORMAT_LIST_HEADER.length, PATTERN_HEADER.fields.modifier.bit);
   if (length > disk.blockSize) throw invalidParameter(FORMAT_LIST_HEADER.length + PATTERN_HEADER.fields.length.byte);
   return length === 0 ? Buffer.of(0) : Buffer.alloc(disk.blockSize, await receiveParameters(io, length));
 }
 
-function isKnownFormat(format: number): boolean {
+export function isKnownFormat(format: number): boolean {
   return Object.values<number>(DefectFormat).includes(format);
 }
 

@@ -13,6 +13,8 @@ export interface ModePage<D> {
   readonly ignored?: Uint8Array;
   /** With it, a refused change points at the start of its field rather than at the changed bit. */
   readonly layout?: Layout;
+  /** Page lengths that MODE SELECT takes besides the one that MODE SENSE reports. */
+  readonly otherLengths?: readonly number[];
   /** The PS bit. The default is whether any bit is changeable. */
   readonly savable?: boolean;
   /** MODE SELECT refuses the page outright. */

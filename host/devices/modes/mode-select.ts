@@ -47,6 +47,7 @@ export interface ModeSelection {
   readonly headerLayout: ModeHeaderLayout;
   /** It starts at byte `headerLayout.length` of the list. */
   readonly descriptor?: BlockDescriptor;
+  /** Each page is whole, but its length byte is as the computer sent it. */
   readonly pages: ReadonlyMap<ModePage<unknown>, Buffer>;
   readonly save: boolean;
 }
@@ -107,7 +108,8 @@ function takePage(
   if (page === undefined || page.senseOnly) throw invalidParameter(offset, PAGE_HEADER.fields.code.bit);
 
   const current = device.modes.read(page);
-  if (sent.length !== current.length && rules.otherPageLength === 'refused') throw invalidParameter(offset + 1);
+  const lengthTaken = sent.length === current.length || page.otherLengths?.includes(PAGE_HEADER.decode(sent).length);
+  if (!lengthTaken && rules.otherPageLength === 'refused') throw invalidParameter(offset + 1);
   const wanted = Buffer.from(current);
   sent.copy(wanted, PAGE_HEADER.length, PAGE_HEADER.length);
   if (rules.fixedBitChange === 'refused') {
@@ -116,6 +118,7 @@ function takePage(
     const place = stray && (page.layout?.fieldAt(stray) ?? stray);
     if (place !== undefined) throw invalidParameter(offset + place.byte, place.bit);
   }
+  sent.copy(wanted, PAGE_HEADER.fields.length.byte, PAGE_HEADER.fields.length.byte, PAGE_HEADER.length);
   page.validate?.(wanted, offset, device);
   pages.set(page, wanted);
 }
