@@ -25,17 +25,19 @@ export function firmwareError(path: string, cause: string): UserError {
 export async function loadFirmware(path: string): Promise<Uint8Array> {
   const file = await readUf2(path);
   const damaged = (cause: string): UserError => firmwareError(path, `is damaged: ${cause}`);
-  if (file.length < blockSize || !isUF2Block(file.subarray(0, blockSize))) throw damaged('it is not a UF2 file');
+  // A copy, because isUF2Block reads from the start of the underlying buffer.
+  const blockAt = (offset: number): Uint8Array => new Uint8Array(file.subarray(offset, offset + blockSize));
+  if (!isUF2Block(blockAt(0))) throw damaged('it is not a UF2 file');
 
   const flash = new Uint8Array(FLASH_SIZE).fill(0xff);
   const written = new Set<number>();
   let total = 0;
   for (let offset = 0; offset + blockSize <= file.length; offset += blockSize) {
-    const bytes = new Uint8Array(file.subarray(offset, offset + blockSize));
+    const bytes = blockAt(offset);
     if (!isUF2Block(bytes)) throw damaged(`the UF2 block at byte ${offset} has no magic number`);
     if (file.readUInt32LE(offset + 16) !== PAGE_SIZE) throw damaged(`the UF2 block at byte ${offset} is not one page`);
     const { flags, boardFamily, flashAddress, payload, blockNumber, totalBlocks } = decodeBlock(bytes);
-    if (!(flags & UF2Flags.familyIDPresent) || boardFamily !== familyID('RP2040')) {
+    if (!(flags & UF2Flags.familyIDPresent) || boardFamily !== familyID('Raspberry Pi RP2040')) {
       throw firmwareError(path, 'is a UF2 for a chip other than the RP2040');
     }
     const start = flashAddress - FLASH_BASE;

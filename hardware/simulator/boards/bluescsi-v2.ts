@@ -11,6 +11,11 @@ const DATA_DIRECTION = 1 << 9;
 /** Low asserts BSY, and turns round the LVT125 gates marked 'busy' and 'idle' below. */
 const BSY_OUT = 1 << 27;
 const BUSY_ENABLE_NS = 100;
+/**
+ * Where one pin both reads a line and feeds another's driver, reading it copies it: SEL to C/D once BSY is ours, and on
+ * the new layout RST to SEL. BSY would be copied to MSG too, but nothing needs to read BSY then.
+ */
+const UNAVOIDABLE_ECHOES = CD | SEL;
 
 /** An LVT125 gate from the bus to a pin. One that is on 'whileAsserted' has its input tied to its enable. */
 interface Receiver {
@@ -158,7 +163,7 @@ export class BlueScsiV2 implements Circuit {
       if (levels & pin) continue;
       asserted |= drivers[i];
       if (pin & ~pads.enabled) this.undriven |= drivers[i];
-      if (pin & ~pads.enabled & receivedLow & lowOnlyPins) this.echoed |= drivers[i];
+      if (pin & ~pads.enabled & receivedLow) this.echoed |= drivers[i] & UNAVOIDABLE_ECHOES;
     }
     this.drive.asserted = asserted;
     this.drive.negated = (pushPullLines | (sending ? DATA : 0)) & ~asserted;

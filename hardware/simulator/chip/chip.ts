@@ -19,7 +19,6 @@ const RESET_BIT = { dma: 2, io: 5, pads: 8, pio0: 10, pio1: 11, timer: 21, usb: 
 const WATCHDOG = 0x40058000;
 /** XIP_CTRL, SYSCFG, PADS_QSPI, BUSCTRL, ROSC and VREG_AND_CHIP_RESET, whose settings change nothing here. */
 const INERT_BLOCKS = [0x14000000, 0x40004000, 0x40020000, 0x40030000, 0x40060000, 0x40064000];
-const ROM_END = 0x4000;
 
 /** The part of the emulator's watchdog that its types leave out. */
 interface Watchdog {
@@ -98,7 +97,8 @@ export class Chip {
       this.loop();
     } catch (error) {
       if (!(error instanceof Crash)) throw error;
-      throw new Crash(`${error.message}, near ${hex(this.programCounter)} on core ${this.memory.core}`);
+      const { core } = this.memory;
+      throw new Crash(`${error.message}, near ${hex(this.cores[core].cpu.PC)} on core ${core}`);
     }
   }
 
@@ -138,8 +138,9 @@ export class Chip {
     }
   }
 
-  private get programCounter(): number {
-    return this.cores[this.memory.core].cpu.PC;
+  /** Any program in flash moves the vector table before it gets far. */
+  private get romInCharge(): boolean {
+    return this.cores[0].cpu.VTOR === 0;
   }
 
   private stop(reason: 'watchdog' | 'bootMode'): void {
@@ -196,7 +197,7 @@ export class Chip {
       resets.gate(RESET_BIT[name], block, () => unsupported(name, 'a second reset'));
     const usb: Peripheral = {
       read: (offset) => this.usb.read(offset),
-      write: (offset, value) => (this.programCounter < ROM_END ? this.stop('bootMode') : this.usb.write(offset, value)),
+      write: (offset, value) => (this.romInCharge ? this.stop('bootMode') : this.usb.write(offset, value)),
       isStrobe: (offset) => this.usb.isStrobe(offset),
     };
     const blocks: [number, Peripheral][] = [

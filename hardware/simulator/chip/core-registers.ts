@@ -3,7 +3,7 @@ import type { RP2040 } from 'rp2350js';
 import type { Core } from './core.js';
 import type { Gpio } from './gpio.js';
 import type { Memory } from './memory.js';
-import type { Peripheral } from './peripheral.js';
+import { type Peripheral, Registers } from './peripheral.js';
 
 /** RP2040 datasheet, section 2.3.1.7. */
 const SIO = { in: 0x04, flashIn: 0x08, out: 0x10, enable: 0x20, gpioEnd: 0x30, fifoStatus: 0x50, fifoRead: 0x58 };
@@ -66,9 +66,12 @@ function combine(old: number, offset: number, value: number): number {
 
 /** Section 2.4.8. */
 const SCS = { setPending: 0x200, clearPending: 0x280, aircr: 0xd0c, scr: 0xd10 };
+const MPU = { first: 0xd90, base: 0xd9c, attributes: 0xda0, enable: 1, access: 7 << 24 };
 const RESET_REQUEST = 0x05fa0004;
 
 export class SystemControl implements Peripheral {
+  private readonly mpus = [new Registers(), new Registers()];
+
   constructor(
     private readonly emulated: Peripheral,
     private readonly memory: Memory,
@@ -76,12 +79,14 @@ export class SystemControl implements Peripheral {
   ) {}
 
   read(offset: number): number {
+    if (offset >= MPU.first) return this.mpus[this.memory.core].read(offset);
     if (offset === SCS.scr) return this.cores[this.memory.core].scr;
     return offset === SCS.aircr ? 0 : this.emulated.read(offset);
   }
 
   write(offset: number, value: number): void {
     const core = this.cores[this.memory.core];
+    if (offset >= MPU.first) return this.writeMpu(core, offset, value);
     switch (offset) {
       case SCS.setPending:
         return core.pend(value);
@@ -97,5 +102,15 @@ export class SystemControl implements Peripheral {
       default:
         this.emulated.write(offset, value);
     }
+  }
+
+  /** The MPU is modelled only as a stack guard: a region with no access sets the stack's limit. */
+  private writeMpu(core: Core, offset: number, value: number): void {
+    const mpu = this.mpus[this.memory.core];
+    mpu.write(offset, value);
+    if (offset !== MPU.attributes || (value & (MPU.enable | MPU.access)) !== MPU.enable) return;
+    const size = 2 << ((value >> 1) & 31);
+    const eighthsCovered = 32 - Math.clz32(~(value >> 8) & 0xff);
+    core.stackLimit = (mpu.read(MPU.base) & -size) + (eighthsCovered * size) / 8;
   }
 }

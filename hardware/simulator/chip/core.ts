@@ -28,6 +28,7 @@ export class Core {
   nextAt = -0;
   /** The System Control Register. */
   scr = 0;
+  stackLimit = 0;
   onSendEvent = (): void => {};
   private lines = 0;
   private state: 'running' | 'wfe' | 'wfi' | 'halted' = 'running';
@@ -108,7 +109,7 @@ export class Core {
   restart(): void {
     Object.assign(this.cpu, { VTOR: 0, IPSR: 0, PM: false, currentMode: 0, enabledInterrupts: 0 });
     this.cpu.reset();
-    this.scr = 0;
+    this.scr = this.stackLimit = 0;
     this.wake();
   }
 
@@ -129,6 +130,7 @@ export class Core {
     if (mend === Mend.trap) throw new Crash(`it reached the trap instruction ${hex(opcode)}`);
     if (mend === Mend.hint) return this.hint(opcode);
     cpu.executeInstruction();
+    if (cpu.SP < this.stackLimit) throw new Crash('it overflowed its stack');
     if (mend === Mend.listWithLink) cpu.cycles++;
     // ADD Rd, PC, which jump tables use, must see the instruction's address plus 4. The emulator adds 2.
     else if (((opcode >> 3) & 0xf) === PC) cpu.registers[((opcode >> 4) & 8) | (opcode & 7)] += 2;

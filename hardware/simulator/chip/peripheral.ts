@@ -9,8 +9,8 @@ export interface Peripheral {
 /** The system clock. Each part of the chip says in `nextAt` at which cycle it next needs to run. */
 export class Cycles {
   now = -0;
-  /** Start-up is not slowed to the ring oscillator's speed: this holds until the PLL is selected. */
-  periodNs = 8;
+  /** The ring oscillator's nominal 6.5 MHz, until a PLL is selected. */
+  periodNs = 1000 / 6.5;
 }
 
 export type InterruptLine = (high: boolean) => void;

@@ -14,7 +14,7 @@ const OVERHEAD_BYTES = 13;
 const TURNAROUND_NS = 6 * BYTE_NS;
 /** The start-of-frame packet and the first token. */
 const FRAME_START_NS = 12 * BYTE_NS;
-const ATTACH_LIMIT_MS = 300;
+const ATTACH_LIMIT_MS = 500;
 
 export interface UsbCounts {
   readonly packetsIn: number;
