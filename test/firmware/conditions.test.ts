@@ -94,11 +94,7 @@ describe.each(BOARD_NAMES)('%s', (board) => {
   });
 
   test('a glitch on RST is not a reset', async () => {
-    const { simulator, host, computer } = await configured(board);
-    const running = computer.run(READ);
-    const { nextTurn } = await host.take('selected');
-    await host.play(nextTurn, COMPLETE);
-    await running;
+    const { simulator, host } = await configured(board);
     const noise = simulator.bus.connect('noise', { checked: false });
     noise.drive(LINE.RST);
     await simulator.wait(300);

@@ -4,6 +4,8 @@ import type { Gpio } from '../chip/gpio.js';
 import type { Clock } from '../clock.js';
 import type { Circuit, CircuitMaker } from './circuit.js';
 
+type ChipPins = Pick<Gpio, 'pads' | 'onPadsChanged' | 'setLevels'>;
+
 /** Joins a chip's pins to the bus through a circuit. */
 export class Board {
   /** What the firmware answers for. */
@@ -12,7 +14,7 @@ export class Board {
   booting = true;
   private readonly wiring: Port;
   private readonly circuit: Circuit;
-  private gpio: Gpio | null = null;
+  private gpio: ChipPins | null = null;
   private fights = 0;
   private refreshing = false;
   private stale = false;
@@ -30,7 +32,7 @@ export class Board {
   }
 
   /** Fits a chip that has just been reset, or with null takes the power away. */
-  fit(gpio: Gpio | null): void {
+  fit(gpio: ChipPins | null): void {
     this.gpio = gpio;
     this.booting = true;
     if (gpio) gpio.onPadsChanged = () => this.refresh();

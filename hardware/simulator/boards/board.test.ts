@@ -1,0 +1,107 @@
+import { describe, expect, test } from 'vitest';
+import { Bus } from '../bus/bus.js';
+import { Checker } from '../bus/checker.js';
+import { LINE, lineNames } from '../bus/lines.js';
+import { Verdicts } from '../bus/verdicts.js';
+import { Pads } from '../chip/gpio.js';
+import { Clock } from '../clock.js';
+import { Board } from './board.js';
+import { BOARDS } from './index.js';
+
+function bench(name: string) {
+  const clock = new Clock();
+  const bus = new Bus();
+  const verdicts = new Verdicts(clock);
+  new Checker(clock, bus, verdicts);
+  const board = new Board(BOARDS[name], clock, bus, verdicts);
+  let levels = 0;
+  const pads = Object.assign(new Pads(), { pullDown: -1 });
+  board.fit({ pads, onPadsChanged: () => {}, setLevels: (value) => (levels = value) });
+  const pins = (outputs: Record<number, 0 | 1>) => {
+    for (const [pin, level] of Object.entries(outputs)) {
+      pads.enabled |= 1 << Number(pin);
+      pads.high = (pads.high & ~(1 << Number(pin))) | (level << Number(pin));
+    }
+    board.refresh();
+  };
+  return {
+    clock,
+    pads,
+    pins,
+    computer: bus.connect('computer', { checked: false }),
+    level: (pin: number) => (levels >> pin) & 1,
+    lines: () => lineNames(bus.lines),
+    rules: () => verdicts.violations.map(({ rule }) => rule),
+  };
+}
+
+const IDLE = { 9: 0, 17: 1, 19: 1, 22: 1, 27: 1 } as const;
+
+describe.each([
+  ['bluescsi-v2', 19],
+  ['bluescsi-v2-old', 17],
+])('%s', (name, req) => {
+  test('has the pins of the published circuit', () => {
+    for (const [pin, line] of [
+      [18, 'C/D'],
+      [20, 'MSG'],
+      [22, 'I/O'],
+      [req, 'REQ'],
+    ] as const) {
+      const { pins, lines } = bench(name);
+      pins({ ...IDLE, 18: 1, 20: 1, 27: 0, [pin]: 0 });
+      expect(lines()).toEqual(['BSY', line]);
+    }
+  });
+
+  test('turns the data buffers with GPIO 9, and driving a free bus is an error', () => {
+    const { pins, computer, level, lines, rules } = bench(name);
+    pins(IDLE);
+    computer.drive(0b10 | LINE.DBP);
+    expect([0, 1, 8].map(level)).toEqual([1, 0, 0]);
+    computer.drive(0);
+    pins({ 0: 0, 1: 1, 2: 1, 3: 1, 4: 1, 5: 1, 6: 1, 7: 1, 8: 1 });
+    expect([lines(), rules()]).toEqual([[], []]);
+    pins({ 9: 1 });
+    expect([lines(), rules()]).toEqual([['DB0'], ['free-bus']]);
+  });
+
+  test('shows ATN only 100 ns after it asserts BSY', () => {
+    const { clock, pads, pins, computer, level } = bench(name);
+    Object.assign(pads, { pullDown: 0, pullUp: -1 });
+    computer.drive(LINE.ATN);
+    pins({ ...IDLE, 20: 1, 27: 0 });
+    clock.advanceTo(99);
+    expect(level(28)).toBe(1);
+    clock.advanceTo(100);
+    expect(level(28)).toBe(0);
+  });
+
+  test('copies BSY to MSG if GPIO 20 is left as an input', () => {
+    const { pins, lines } = bench(name);
+    pins({ ...IDLE, 27: 0 });
+    expect(lines()).toEqual(['BSY', 'MSG']);
+  });
+});
+
+test('with the chip in reset, the new layout asserts nothing, and the old one REQ and I/O', () => {
+  expect(bench('bluescsi-v2').lines()).toEqual([]);
+  expect(bench('bluescsi-v2-old').lines()).toEqual(['REQ', 'I/O']);
+});
+
+test('the new layout asserts SEL while RST is true', () => {
+  const { computer, lines, level } = bench('bluescsi-v2');
+  computer.drive(LINE.RST);
+  expect([lines(), level(21)]).toEqual([['RST', 'SEL'], 0]);
+});
+
+test.each([
+  ['bluescsi-v2', []],
+  ['bluescsi-v2-old', ['gpio-fight']],
+])('on %s, driving the RST pin high against its buffer gives %j', (name, expected) => {
+  const { pins, computer, rules } = bench(name);
+  pins({ ...IDLE, 21: 1 });
+  expect(rules()).toEqual([]);
+  computer.drive(LINE.RST);
+  expect(rules()).toEqual(expected);
+});
