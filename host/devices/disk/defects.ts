@@ -40,7 +40,7 @@ type Lists = z.infer<typeof defectsSchema>;
 export class Defects {
   constructor(
     private readonly stored: StateSection<Lists>,
-    private readonly flaws: readonly Fault[],
+    readonly flaws: readonly Fault[],
     private readonly geometry: () => Geometry,
   ) {}
 

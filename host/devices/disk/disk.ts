@@ -143,8 +143,7 @@ export class Disk extends Device {
 
   /** Moves blocks to spares. Their data stays where it is in the image. Gives how many of `lbas` there was room for. */
   async reassign(lbas: readonly number[]): Promise<number> {
-    const room = Math.max(0, this.profile.mostDefects - this.defectCount);
-    const moved = lbas.slice(0, Math.floor(room / this.sectorsOf(0).length));
+    const moved = lbas.slice(0, this.reassignableBlocks);
     await this.defects.setLists({ grown: [...this.defects.grown, ...moved.flatMap((lba) => this.sectorsOf(lba))] });
     for (const lba of moved) await this.defects.heal(lba * this.blockSize, this.blockSize);
     return moved.length;
@@ -184,6 +183,10 @@ export class Disk extends Device {
   async saveModes(): Promise<void> {
     await this.modes.save();
     await this.format.update({ blockSize: this.blockSize });
+  }
+
+  protected get reassignableBlocks(): number {
+    return Math.floor(Math.max(0, this.profile.mostDefects - this.defectCount) / this.sectorsOf(0).length);
   }
 
   /** The entries of the grown list that count towards `mostDefects`. */

@@ -1,0 +1,100 @@
+/** The mechanism of a Q200 Series drive: its jumpers, its software-set ID and its spares. */
+import type { StateSection } from '../../media/drive-state.js';
+import { check } from '../../scsi/sense.js';
+import { Disk, type DiskProfile } from '../disk/disk.js';
+import { invalidDescriptorField, requireZero, type ModeSelection } from '../modes/mode-select.js';
+import { DRIVE_CONTROL_PAGE } from './pages.js';
+import { SECTOR_BYTES, SpareMap, sparingSchema, type Sparing } from './spare-map.js';
+
+export const Q200_JUMPERS = {
+  WS: 'wait to spin: the motor starts only on START UNIT',
+  RO: 'reset option: RST is a hard reset, after which the motor is as at power-on',
+} as const;
+
+export interface Q200Profile extends DiskProfile<Q200Disk> {
+  readonly heads: number;
+}
+
+export interface FormatOptions {
+  readonly lbas: readonly number[];
+  readonly keepsGrownDefects: boolean;
+  readonly skipsFactoryDefects: boolean;
+  readonly pattern: number;
+}
+
+export class Q200Disk extends Disk {
+  declare readonly profile: Q200Profile;
+  declare spares: SpareMap;
+  /** Page 39h's ID as it stood at power-on or at the last reset. */
+  declare softwareId: number | undefined;
+  declare private sparing: StateSection<Sparing>;
+
+  override reset(cause: 'bus' | 'message'): void {
+    this.latchId();
+    super.reset(cause);
+    if (cause === 'bus' && this.hasJumper('RO')) this.spinning = !this.hasJumper('WS');
+  }
+
+  /** §6.5.10. Other initiators hear of every MODE SELECT, whether or not a value changed. */
+  override async selectModes(selection: ModeSelection): Promise<boolean> {
+    requireZero(selection, ['mediumType', 'deviceSpecific'], ['density', 'blocks']);
+    if (selection.descriptor?.blockSize === 0) throw invalidDescriptorField(selection.headerLayout, 'blockSize');
+    await super.selectModes(selection);
+    return true;
+  }
+
+  /** §6.5.5. A block that is already in a spare moves again, and that spare becomes a defect. */
+  override async reassign(lbas: readonly number[]): Promise<number> {
+    const trial = this.mapOf(this.sparing.value);
+    const listed = lbas.slice(0, this.reassignableBlocks);
+    const firstLeft = listed.findIndex((lba) => !this.logicalSectors(lba).every((sector) => trial.reassign(sector)));
+    const moved = firstLeft < 0 ? listed : listed.slice(0, firstLeft);
+    const reassigned = [...this.sparing.value.reassigned, ...moved.flatMap((lba) => this.logicalSectors(lba))];
+    await this.keep({ ...this.sparing.value, reassigned });
+    return moved.length;
+  }
+
+  /** §6.5.4. The data is overwritten only where page 39h asks for the fill pattern. */
+  async formatUnit({ lbas, keepsGrownDefects, skipsFactoryDefects, pattern }: FormatOptions): Promise<void> {
+    const listed = lbas
+      .flatMap((lba) => this.logicalSectors(lba))
+      .map((sector) => ({ place: this.spares.placeOf(sector), sector }));
+    const skipped = [...(keepsGrownDefects ? this.spares.grown : []), ...listed];
+    const sparing = { skipsFactoryDefects, skipped, reassigned: [] };
+    if (skipped.length > this.profile.mostDefects || !this.mapOf(sparing).fits) throw check('noSpare');
+    if (this.modes.values(DRIVE_CONTROL_PAGE).fillPattern) await this.erase(Buffer.of(pattern));
+    await this.keep(sparing);
+  }
+
+  protected override mount(): void {
+    super.mount();
+    this.sparing = this.stateSection('spares', sparingSchema);
+    this.spares = this.mapOf(this.sparing.value);
+    this.spinning = !this.hasJumper('WS');
+    this.latchId();
+  }
+
+  private async keep(sparing: Sparing): Promise<void> {
+    await this.sparing.update(sparing);
+    this.spares = this.mapOf(sparing);
+    await this.defects.setLists({ grown: this.spares.grown.map(({ place }) => this.spares.addressOf(place)) });
+  }
+
+  private mapOf(sparing: Sparing): SpareMap {
+    return new SpareMap(this.profile.heads, this.mediumSize, this.defects.primary, sparing);
+  }
+
+  private logicalSectors(lba: number): number[] {
+    const length = this.blockSize / SECTOR_BYTES;
+    return Array.from({ length }, (_, index) => lba * length + index);
+  }
+
+  private latchId(): void {
+    const { softwareId, id } = this.modes.values(DRIVE_CONTROL_PAGE);
+    this.softwareId = softwareId ? id : undefined;
+  }
+
+  private hasJumper(name: keyof typeof Q200_JUMPERS): boolean {
+    return this.settings.jumpers?.includes(name) ?? false;
+  }
+}

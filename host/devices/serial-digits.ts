@@ -1,0 +1,11 @@
+import { createHash } from 'node:crypto';
+import { basename } from 'node:path';
+import type { Device } from './device.js';
+
+/** For a serial number. They follow from the image's file name, so they are steady and two disks of one computer differ. */
+export function serialDigits({ image }: Device, length: number): string {
+  const digest = createHash('sha256')
+    .update(basename(image?.path ?? ''))
+    .digest();
+  return String(digest.readUIntBE(0, 6) % 10 ** length).padStart(length, '0');
+}

@@ -1,0 +1,164 @@
+/** The mechanism of a SyQuest drive: the cartridge and its door button, the heads, the counters and the buffer. */
+import { z } from 'zod';
+import type { StateSection } from '../../media/drive-state.js';
+import type { Image } from '../../media/image.js';
+import { INQUIRY, REQUEST_SENSE } from '../../scsi/common-commands.js';
+import { WHOLE_TRACK } from '../../scsi/defect-list.js';
+import { BLOCK_DESCRIPTOR, PageControl } from '../../scsi/mode-parameters.js';
+import { check, senseOf, type Sense } from '../../scsi/sense.js';
+import type { CommandIo } from '../command.js';
+import type { FaultKind } from '../disk/defects.js';
+import { Disk } from '../disk/disk.js';
+import type { Recovery } from '../disk/error-recovery.js';
+import type { SectorAddress } from '../disk/geometry.js';
+import { invalidDescriptorField, requireZero, type ModeSelection } from '../modes/mode-select.js';
+import type { ModeSummary } from '../modes/mode-sense.js';
+import { OPERATING_PAGE } from './pages.js';
+import { COUNTER_OVERFLOW } from './sense.js';
+import { UsageCounters } from './usage-counters.js';
+
+export interface BlockFormat {
+  readonly blockSize: number;
+  readonly blocks: number;
+}
+
+/** Left out, the whole cartridge is formatted. */
+const extentSchema = z.object({ bytes: z.int().positive().optional() });
+
+/** §6.2.25: the drive decodes each command in the first bytes of its buffer. */
+const COMMAND_BYTES = 6;
+
+export class CartridgeDisk extends Disk {
+  readonly counters: UsageCounters = new UsageCounters();
+  /** The user asked for the cartridge while the computer had it locked in. */
+  buttonPushed: boolean = false;
+  selfTestResult: Sense = senseOf('none');
+  private cylinder = 0;
+  /** What MODE SELECT asked of the next FORMAT UNIT. */
+  private selectedFormat?: BlockFormat;
+  declare private extent: StateSection<z.infer<typeof extentSchema>>;
+
+  override get blocks(): number {
+    return Math.floor(Math.min(this.extent.value.bytes ?? Infinity, this.mediumSize) / this.blockSize);
+  }
+
+  get turning(): boolean {
+    return this.image !== undefined && this.spinning;
+  }
+
+  get nextFormat(): BlockFormat {
+    return this.selectedFormat ?? { blockSize: this.blockSize, blocks: this.blocks };
+  }
+
+  override beforeCommand({ cdb }: CommandIo): void {
+    this.buffer.set(cdb.subarray(0, COMMAND_BYTES));
+    if (cdb[0] === REQUEST_SENSE.opcode || cdb[0] === INQUIRY.opcode) return;
+    if (this.counters.takeOverflow() && this.modes.values(OPERATING_PAGE).reportOverflow) {
+      throw check(COUNTER_OVERFLOW, { extra: this.counters.bytes });
+    }
+  }
+
+  override reset(cause: 'bus' | 'message'): void {
+    super.reset(cause);
+    this.unlock();
+    this.selectedFormat = undefined;
+  }
+
+  /** §6.2.18. One ALLOW ends the lock, whoever set it. */
+  unlock(): void {
+    this.preventers.clear();
+    this.buttonPushed = false;
+  }
+
+  override async change(image: Image | undefined): Promise<Image | undefined> {
+    const old = await super.change(image);
+    this.unlock();
+    this.selectedFormat = undefined;
+    this.cylinder = 0;
+    return old;
+  }
+
+  /** The heads move to the first block, and once more for each further track. */
+  override access(purpose: 'read' | 'write' | 'seek', lba: number, blocks: number): Image {
+    const image = super.access(purpose, lba, blocks);
+    const { geometry, blockSize } = this;
+    const end = (lba + Math.max(blocks, 1)) * blockSize;
+    for (let offset = lba * blockSize; offset < end; offset = geometry.endOfCylinder(offset)) {
+      const { cylinder } = geometry.locate(offset);
+      if (cylinder !== this.cylinder) this.counters.add('seeks');
+      this.cylinder = cylinder;
+    }
+    return image;
+  }
+
+  override readBlocks(lba: number, blocks: number): Promise<Buffer> {
+    this.counters.add('blocksRead', blocks);
+    return super.readBlocks(lba, blocks);
+  }
+
+  override recover(kind: FaultKind, purpose: 'read' | 'verify'): Recovery {
+    const recovery = super.recover(kind, purpose);
+    this.counters.add(recovery.sense?.name === 'unrecoveredReadError' ? 'uncorrectable' : 'correctable');
+    return recovery;
+  }
+
+  /** A block is one defect, listed under its first sector. */
+  override sectorsOf(lba: number): SectorAddress[] {
+    return super.sectorsOf(lba).slice(0, 1);
+  }
+
+  override modeSummary(pageControl: number): ModeSummary {
+    const summary = super.modeSummary(pageControl);
+    if (pageControl === PageControl.DEFAULT) return summary;
+    const { blockSize, blocks } = pageControl === PageControl.SAVED ? this : this.nextFormat;
+    // Zero stands for all blocks, and serves where the count is too large for its field.
+    const fits = blocks < 2 ** BLOCK_DESCRIPTOR.fields.blocks.width;
+    return { ...summary, descriptor: { density: 0, blocks: fits ? blocks : 0, blockSize } };
+  }
+
+  /** §6.2.11. The block descriptor waits for FORMAT UNIT, and the drive has no unit attention for a change. */
+  override async selectModes(selection: ModeSelection): Promise<boolean> {
+    requireZero(selection, ['mediumType'], ['density']);
+    const selectedFormat = this.formatOf(selection) ?? this.selectedFormat;
+    if (selection.save) this.writable();
+    this.modes.select(selection.pages);
+    this.selectedFormat = selectedFormat;
+    if (selection.save) await this.modes.save();
+    return false;
+  }
+
+  /** Lays down `nextFormat`. Without a pattern, the data stays as it is. */
+  async formatCartridge(interleave: number, pattern: number | undefined): Promise<void> {
+    const { blockSize, blocks } = this.nextFormat;
+    if (pattern !== undefined) await this.erase(Buffer.of(pattern), Math.floor(this.mediumSize / this.blockSize));
+    const whole = blocks === Math.floor(this.mediumSize / blockSize);
+    await this.extent.update({ bytes: whole ? undefined : blocks * blockSize });
+    await this.format.update({ blockSize, interleave });
+    this.blockSize = blockSize;
+    this.selectedFormat = undefined;
+    await this.modes.save();
+  }
+
+  /** Whole tracks have spares of their own. */
+  protected override get defectCount(): number {
+    return this.defects.grown.filter(({ sector }) => sector !== WHOLE_TRACK).length;
+  }
+
+  protected override removalRequested(): void {
+    this.buttonPushed = true;
+  }
+
+  protected override mount(): void {
+    this.extent = this.stateSection('extent', extentSchema);
+    super.mount();
+  }
+
+  private formatOf({ descriptor, headerLayout }: ModeSelection): BlockFormat | undefined {
+    if (descriptor === undefined) return undefined;
+    const blockSize = descriptor.blockSize || this.blockSize;
+    if (!this.canServe(blockSize)) throw invalidDescriptorField(headerLayout, 'blockSize');
+    const most = Math.floor(this.mediumSize / blockSize);
+    if (descriptor.blocks > most) throw invalidDescriptorField(headerLayout, 'blocks');
+    return { blockSize, blocks: descriptor.blocks || most };
+  }
+}
