@@ -69,7 +69,7 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
 
   get rules(): UnitRules {
     const rules = this.profile.rules(this);
-    return this.settings.unitAttention === false ? { ...rules, attention: 'silent' } : rules;
+    return this.settings.unitAttention === false ? { ...rules, attentionAfterReset: false } : rules;
   }
 
   get writeProtected(): boolean {

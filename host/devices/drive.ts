@@ -30,6 +30,8 @@ export interface DriveModel {
   readonly description: string;
   /** In bytes, as it left the factory. */
   readonly capacity?: number;
+  /** Several images that are named together share its ID, a LUN each. */
+  readonly controller?: boolean;
   /** Names and meanings of the jumpers that a user can fit. */
   readonly jumpers?: Readonly<Record<string, string>>;
   /** Throws a `UserError` for units that this model cannot serve. */

@@ -83,6 +83,11 @@ export class IoProcess implements QueuedTask {
     return this.conclude({ status: Status.CHECK_CONDITION, sense, senseData });
   }
 
+  /** The door could not deliver the latest command's status, so the record of it shows none. */
+  withdraw(): void {
+    this.conclude(ABORTED);
+  }
+
   /** The door is done with the process: the next task may have the unit. A command that still runs is aborted. */
   end(): void {
     this.ended = true;

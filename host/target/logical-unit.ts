@@ -139,8 +139,7 @@ export class LogicalUnit {
     if (held !== undefined) return held;
     if (!lunPresent) return senseOf('invalidLun');
     const { senseReportsAttention } = this.device.rules;
-    const hidden = this.device.settings.unitAttention === false;
-    const attention = senseReportsAttention && !hidden ? this.initiators.of(initiator).attentions.shift() : undefined;
+    const attention = senseReportsAttention ? this.initiators.of(initiator).attentions.shift() : undefined;
     return attention ?? this.device.idleSense();
   }
 
