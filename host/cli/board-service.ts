@@ -1,2 +1,42 @@
+import type { Command } from 'commander';
+import { UsageError } from '../errors.js';
+import { openBoardDoor } from './board-door.js';
+import { addBoardOptions, routeToBoard, type BoardFlags } from './board-options.js';
 import type { Service } from './service.js';
-export const boardService: Service = { addOptions: () => undefined, start: async () => undefined };
+
+function checkNoBoard(command: Command): void {
+  const flags = command.opts();
+  const conflict = ['port', 'simulate', 'layout'].find((name) => flags[name] !== undefined);
+  if (conflict !== undefined)
+    throw new UsageError(`--no-board and --${conflict} contradict each other; leave one out.`);
+  if (flags.iscsi === undefined)
+    throw new UsageError('With --no-board nothing can reach the drives; add --iscsi PORT.');
+}
+
+export const boardService: Service<BoardFlags> = {
+  addOptions(command) {
+    // Commander keeps --no-board and --board under one name, so the later would hide the earlier.
+    let noBoard = false;
+    addBoardOptions(command)
+      .option('--no-board', 'serve over iSCSI alone')
+      .on('option:no-board', () => (noBoard = true))
+      .hook('preAction', () => (noBoard ? checkNoBoard(command) : undefined));
+  },
+
+  async start({ chain, description, terminal }, flags) {
+    if (flags.board === false) return undefined;
+    const warn = (message: string): void => terminal.warn(message);
+    const { link, role, close } = await openBoardDoor(
+      chain,
+      description.bus,
+      (busy) => routeToBoard(flags, busy),
+      warn,
+    );
+    role.on('reset', () => terminal.say('The computer reset the bus.'));
+    role.on('busFree', ({ cause }) => {
+      if (cause === 'timeout') warn('The computer stopped in the middle of a command, so the board let go of the bus.');
+    });
+    terminal.say(`The board on ${link.name} (${flags.layout ?? link.welcome.board}) is on the bus.`);
+    return close;
+  },
+};

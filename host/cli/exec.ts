@@ -1,3 +1,94 @@
 import type { Command } from 'commander';
+import { DEFAULT_BUS_SETTINGS } from '../bus/bus-settings.js';
+import { inProcessBench, type Bench, type BusOutcome, type Fault } from '../bus/in-process/index.js';
+import type { UserError } from '../errors.js';
+import { Message } from '../scsi/messages.js';
+import { formatSize } from '../text.js';
+import { addSimulationOptions, type SimulationFlags } from './board-options.js';
+import { resultAsJson, resultAsText } from './exec-report.js';
+import { readSteps, stepError, type ExecStep } from './exec-steps.js';
+import { simulatedBench } from './simulated-bench.js';
+import { addSourceOptions, withSession, type Session, type SourceFlags } from './sources.js';
 import type { Terminal } from './terminal.js';
-export function addExec(_program: Command, _terminal: Terminal): void {}
+
+interface ExecFlags extends SourceFlags, SimulationFlags {
+  readonly json?: boolean;
+}
+
+/** A result is printed whole, so it is held in memory. */
+const MOST_DATA_IN = 64 * 1024 * 1024;
+const STOP_AT_LIMIT: Fault = {
+  phase: 'dataIn',
+  byte: MOST_DATA_IN,
+  kind: 'attention',
+  message: Uint8Array.of(Message.ABORT),
+};
+
+/** Whatever a preset says: this computer needs ATN to disown a short step, and may think long inside a linked series. */
+const OWN_NEEDS = { ignoreAttention: false, initiatorTimeoutMs: 0 };
+
+export function addExec(program: Command, terminal: Terminal): void {
+  const command = program.command('exec').description('play the computer: run JSON steps from standard input');
+  addSimulationOptions(addSourceOptions(command))
+    .option('--json', 'print one JSON result a line')
+    .action((sources: string[], flags: ExecFlags) =>
+      withSession(sources, flags, terminal, (session) => exec(session, flags)),
+    );
+}
+
+async function openBench({ chain, description, terminal }: Session, flags: ExecFlags): Promise<Bench> {
+  const settings = { ...DEFAULT_BUS_SETTINGS, ...description.bus, ...OWN_NEEDS };
+  const warn = (message: string): void => terminal.warn(message);
+  const { board, firmware } = flags;
+  if (flags.simulate) return simulatedBench(chain, { board, firmware, settings, warn });
+  const bench = await inProcessBench(chain, settings);
+  bench.role.on('problem', warn);
+  return bench;
+}
+
+async function exec(session: Session, flags: ExecFlags): Promise<void> {
+  const { stdin, stdout } = session.terminal;
+  const bench = await openBench(session, flags);
+  let firstAborted: UserError | undefined;
+  try {
+    for await (const step of readSteps(stdin, flags.id)) {
+      const aborted = await runStep(step, bench, session, flags);
+      firstAborted ??= aborted;
+      // Results must not pile up in front of a slow reader.
+      await new Promise((resolve) => stdout.write('', resolve));
+    }
+  } finally {
+    await bench.close();
+  }
+  if (firstAborted !== undefined) throw firstAborted;
+}
+
+/** Gives the reason, if the computer had to abort the command. */
+async function runStep(
+  { line, request }: ExecStep,
+  bench: Bench,
+  { chain, terminal }: Session,
+  { json }: ExecFlags,
+): Promise<UserError | undefined> {
+  if (request === 'reset') {
+    await bench.reset();
+    if (json) terminal.json({ reset: true });
+    else terminal.say('bus reset');
+    return undefined;
+  }
+  const outcome = await bench.run({ ...request, faults: [STOP_AT_LIMIT] });
+  if (json) terminal.json(resultAsJson(outcome));
+  else for (const text of resultAsText(request, outcome, chain)) terminal.say(text);
+  return reasonForAbort(line, outcome);
+}
+
+function reasonForAbort(line: number, { shortfall, dataIn }: BusOutcome): UserError | undefined {
+  if (dataIn.length > MOST_DATA_IN) {
+    return stepError(line, `reads more than ${formatSize(MOST_DATA_IN)}, so it was aborted; split the transfer`);
+  }
+  if (shortfall === null) return undefined;
+  return stepError(
+    line,
+    `has fewer bytes in "${shortfall}" than the drive asked for, so it was aborted; give them all`,
+  );
+}

@@ -1,3 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
+import { within } from '../bus/deferred.js';
+import { UserError } from '../errors.js';
+import { greet, hangUp } from '../link/board-link.js';
+import { copyFirmware, findBootDrive, removableDrives } from '../link/boot-drive.js';
+import { packagedFirmware } from '../link/packaged-firmware.js';
+import { routeToBoard } from './board-options.js';
 import type { Terminal } from './terminal.js';
-export function addFirmware(_program: Command, _terminal: Terminal): void {}
+
+const DIRECTIONS = [
+  'To put the board in boot mode:',
+  '  1. Switch the computer off, and take the board off its SCSI and power cables.',
+  "  2. Hold the Pico's BOOTSEL button while you plug in its USB cable, then let go.",
+  '  3. A drive called RPI-RP2 appears. Mount it, if your system does not.',
+];
+
+const RESTART_WAIT_MS = 2000;
+const MOUNT_WAIT_MS = 15_000;
+const LOOK_INTERVAL_MS = 250;
+
+export function addFirmware(program: Command, terminal: Terminal): void {
+  program
+    .command('firmware')
+    .description("manage the board's firmware")
+    .command('install')
+    .description('copy the firmware to a board in boot mode')
+    .argument('[drive]', "the board's RPI-RP2 drive (default: looked for)")
+    .option('--port <path>', 'first restart the board on this port, which runs scsibridge, in boot mode')
+    .action(async (named: string | undefined, { port }: { port?: string }) => {
+      if (port !== undefined) await restartInBootMode(port);
+      const drive = await awaitBootDrive(named, port === undefined ? 0 : MOUNT_WAIT_MS);
+      if (drive === undefined) {
+        for (const line of DIRECTIONS) terminal.say(line);
+        throw new UserError(
+          "No board in boot mode was found; follow the steps above and try again, or give its drive's path.",
+        );
+      }
+      await copyFirmware(await packagedFirmware(), drive);
+      terminal.say(`Copied the firmware to ${drive}. The board restarts by itself; check it with "scsibridge doctor".`);
+    });
+}
+
+async function restartInBootMode(port: string): Promise<void> {
+  const contact = await greet(await (await routeToBoard({ port })).connect());
+  contact.session.send({ type: 'bootloader' });
+  // No answer comes, and the wait ends when the port goes.
+  await within(RESTART_WAIT_MS, contact.session.ping());
+  await hangUp(contact);
+}
+
+async function awaitBootDrive(named: string | undefined, waitMs: number): Promise<string | undefined> {
+  for (let waited = 0; ; waited += LOOK_INTERVAL_MS) {
+    const drive = await findBootDrive(named === undefined ? await removableDrives() : [named]);
+    if (drive !== undefined || waited >= waitMs) return drive ?? named;
+    await sleep(LOOK_INTERVAL_MS);
+  }
+}

@@ -1,0 +1,33 @@
+import type { Chain } from '../../target/chain.js';
+import type { BusSettings } from '../bus-settings.js';
+import { TargetRole } from '../target-role.js';
+import type { BusInitiator } from './computer.js';
+import { InProcessBus } from './in-process-bus.js';
+
+export type { BusInitiator, BusOutcome, BusRequest, Fault } from './computer.js';
+export { USUAL_INITIATOR } from './in-process-bus.js';
+
+/** A computer with a chain of drives on its bus. Each call resolves once the drives have dealt with it. */
+export interface Bench extends BusInitiator {
+  readonly role: TargetRole;
+  close(): Promise<void>;
+}
+
+export async function inProcessBench(chain: Chain, settings?: BusSettings, givesOwnId?: boolean): Promise<Bench> {
+  const bus = new InProcessBus(givesOwnId);
+  const role = new TargetRole(chain, bus, settings);
+  await role.start();
+  return {
+    role,
+    async run(request) {
+      const outcome = await bus.run(request);
+      if (outcome.ending !== 'linked') await role.settled();
+      return outcome;
+    },
+    async reset() {
+      await bus.reset();
+      await role.settled();
+    },
+    close: () => role.leave(),
+  };
+}

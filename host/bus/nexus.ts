@@ -1,0 +1,48 @@
+import { ANONYMOUS_INITIATOR, type Initiator } from '../devices/command.js';
+import type { BusRules } from '../devices/bus-rules.js';
+import { lunOf } from '../scsi/cdb.js';
+import type { Identify } from '../scsi/messages.js';
+import type { Target } from '../target/target.js';
+import type { Tag, TaskRequest } from '../target/task.js';
+import { CDB_PREFIX_BYTE, type BusSettings } from './bus-settings.js';
+import type { Selection } from './port.js';
+
+/** Who is talking to whom, as far as selection, the messages and the first CDB have told. */
+export class Nexus {
+  readonly rules: BusRules;
+  readonly initiator: Initiator;
+  /** False for a computer that may be sent no message but COMMAND COMPLETE. Q200 §5.5.1. */
+  readonly takesMessages: boolean;
+  identify?: Identify;
+  tag?: Tag;
+  cdbLun?: number;
+  /** The command has gone to its unit, so the nexus can no longer change. */
+  fixed: boolean = false;
+
+  constructor(
+    readonly target: Target,
+    { initiator, attentionAtSelection }: Selection,
+    private readonly settings: BusSettings,
+  ) {
+    this.rules = target.busRules;
+    this.initiator = initiator ?? ANONYMOUS_INITIATOR;
+    const trusted = initiator !== null || !this.rules.messagesNeedInitiatorId;
+    this.takesMessages = attentionAtSelection && trusted && !settings.onlyCommandComplete;
+  }
+
+  /** Notes a command phase's bytes, and gives the CDB in them. */
+  noteCommand(bytes: Uint8Array): Uint8Array {
+    const cdb = this.settings.cdbPrefix && bytes[0] === CDB_PREFIX_BYTE ? bytes.subarray(1) : bytes;
+    this.cdbLun ??= lunOf(cdb);
+    return cdb;
+  }
+
+  get lun(): number | undefined {
+    return this.identify?.lun ?? this.cdbLun;
+  }
+
+  get request(): TaskRequest {
+    const { initiator, tag, takesMessages } = this;
+    return { initiator, lun: this.lun ?? 0, tag, takesMessages, canDisconnect: this.identify?.mayDisconnect ?? false };
+  }
+}

@@ -1,0 +1,41 @@
+/**
+ * What the target role needs of a bus. The board gives it over USB, and `InProcessBus` gives it with no wires. Turns,
+ * steps and stops mean what firmware-protocol/README.md says.
+ */
+import type { BusSettings, Result, Selected, Step, TargetTable } from '../../firmware-protocol/index.js';
+
+export type Phase = Exclude<Step['type'], 'pause' | 'busFree'>;
+
+export type Selection = Omit<Selected, 'type' | 'nextTurn'>;
+
+export interface TurnResult extends Omit<Result, 'type' | 'turn' | 'nextTurn'> {
+  /** Left out when the bus is free. */
+  readonly next?: Turn;
+}
+
+/** The port holds the bus, and waits for steps. */
+export interface Turn {
+  /** `received` also carries the bytes of `dataOut`. Null when the port was lost first. */
+  readonly result: Promise<TurnResult | null>;
+  readonly ended: boolean;
+  /** Resolves when the port has taken all of `data`, or the turn has ended. Calls must not overlap. */
+  send(steps: readonly Step[], data: Uint8Array, more: boolean): Promise<void>;
+}
+
+export interface PortEvents {
+  /** There is no turn if the bus is free again already. */
+  selected: [selection: Selection, turn: Turn | undefined];
+  reset: [time: number];
+  /** Whatever connection there was is over. The port may come back, with its configuration. */
+  lost: [];
+}
+
+export interface BusPort {
+  /** The longest transfer that moves with no pause. */
+  readonly bufferSize: number;
+  /** Holds from the next selection. Resolves once it is in force, or the port is away. */
+  configure(settings: BusSettings, targets: readonly TargetTable[]): Promise<void>;
+  on(event: 'selected', listener: (...args: PortEvents['selected']) => void): unknown;
+  on(event: 'reset', listener: (...args: PortEvents['reset']) => void): unknown;
+  on(event: 'lost', listener: () => void): unknown;
+}

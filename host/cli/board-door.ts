@@ -1,0 +1,46 @@
+/** A chain of drives behind a board. */
+import { DEFAULT_BUS_SETTINGS, type BusSettings } from '../bus/bus-settings.js';
+import { within } from '../bus/deferred.js';
+import { TargetRole } from '../bus/target-role.js';
+import { BoardLink } from '../link/board-link.js';
+import type { Chain } from '../target/chain.js';
+import type { Route } from './board-options.js';
+
+export interface BoardDoor<R extends Route = Route> {
+  readonly route: R;
+  readonly link: BoardLink;
+  readonly role: TargetRole;
+  /** Takes the drives off the bus, after giving a command that has begun time to end. */
+  close(graceMs?: number): Promise<void>;
+}
+
+const GRACE_MS = 3000;
+
+export async function openBoardDoor<R extends Route>(
+  chain: Chain,
+  settings: Partial<BusSettings>,
+  findRoute: (hostBusy: () => boolean) => Promise<R>,
+  warn: (message: string) => void,
+): Promise<BoardDoor<R>> {
+  let isBusy = (): boolean => false;
+  const route = await findRoute(() => isBusy());
+  const link = await BoardLink.open(route).catch((error: unknown) => {
+    route.simulator?.close();
+    throw error;
+  });
+  const role = new TargetRole(chain, link, { ...DEFAULT_BUS_SETTINGS, ...settings });
+  isBusy = () => role.busy;
+  link.on('notice', warn);
+  role.on('problem', warn);
+  await role.start();
+
+  const close = async (graceMs: number = GRACE_MS): Promise<void> => {
+    await within(
+      graceMs,
+      role.leave().then(() => role.settled()),
+    );
+    await link.close();
+    route.simulator?.close();
+  };
+  return { route, link, role, close };
+}

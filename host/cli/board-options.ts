@@ -1,0 +1,62 @@
+/** The options that choose a board, real or simulated, and the way to each. */
+import { Option, type Command } from 'commander';
+import { BOARDS, type BoardName } from '../../firmware-protocol/index.js';
+import type { Simulator, SimulatorOptions } from '../../hardware/simulator/index.js';
+import { UsageError } from '../errors.js';
+import type { LinkOptions } from '../link/board-link.js';
+import { streamCable } from '../link/session.js';
+
+export interface SimulationFlags {
+  readonly simulate?: boolean;
+  /** False for serve's `--no-board`. */
+  readonly board?: string | false;
+  readonly firmware?: string;
+}
+
+export interface BoardFlags extends SimulationFlags {
+  readonly port?: string;
+  readonly layout?: BoardName;
+}
+
+export interface Route extends LinkOptions {
+  readonly simulator?: Simulator;
+}
+
+/** Simulated time may stand still or crawl, so the wall clock says little about the simulated board. */
+const SIMULATOR_PATIENCE = { helloMs: [20_000], silenceMs: Infinity };
+
+export function addSimulationOptions(command: Command): Command {
+  return command
+    .option('--simulate', 'use the real firmware on a simulated board')
+    .option('--board <name>', 'with --simulate: the board to simulate')
+    .option('--firmware <file>', 'with --simulate: a UF2 other than the one in this release')
+    .hook('preAction', () => {
+      const { simulate, board, firmware } = command.opts<SimulationFlags>();
+      if (simulate || (typeof board !== 'string' && firmware === undefined)) return;
+      throw new UsageError('--board and --firmware describe a simulated board; add --simulate.');
+    });
+}
+
+export function addBoardOptions(command: Command): Command {
+  const port = new Option('--port <path>', "the board's serial port (default: found by its USB identity)");
+  const layout = new Option('--layout <name>', 'the pin layout, where the board cannot tell it').choices(BOARDS);
+  return addSimulationOptions(command.addOption(port.conflicts('simulate')).addOption(layout));
+}
+
+/** The caller closes the simulator. */
+export async function simulatedRoute(
+  { board, firmware, layout }: BoardFlags,
+  hostBusy?: SimulatorOptions['hostBusy'],
+): Promise<Required<Pick<Route, 'simulator'>> & Route> {
+  const { startSimulator } = await import('../../hardware/simulator/index.js');
+  const simulator = await startSimulator({ board: board === false ? undefined : board, firmware, hostBusy });
+  const connect: Route['connect'] = async () => streamCable('the simulated port', simulator.openSerial());
+  return { simulator, connect, layout, patience: SIMULATOR_PATIENCE };
+}
+
+export async function routeToBoard(flags: BoardFlags, hostBusy?: SimulatorOptions['hostBusy']): Promise<Route> {
+  if (flags.simulate) return simulatedRoute(flags, hostBusy);
+  // serialport's native part loads only when it is needed, so that all else works where it does not.
+  const { connectToBoard } = await import('../link/discovery.js');
+  return { connect: () => connectToBoard(flags.port), layout: flags.layout };
+}

@@ -1,0 +1,96 @@
+/** exec's input: one JSON step a line. */
+import { z } from 'zod';
+import { USUAL_INITIATOR, type BusRequest } from '../bus/in-process/index.js';
+import { UserError } from '../errors.js';
+import { fromHex } from '../scsi/bytes.js';
+import { identify } from '../scsi/messages.js';
+import { formatSize } from '../text.js';
+import { userLines } from '../user-text.js';
+
+export interface ExecStep {
+  readonly line: number;
+  readonly request: BusRequest | 'reset';
+}
+
+/** Room for the longest WRITE(10) of 512-byte blocks, with spaces. */
+export const LONGEST_LINE = 128 * 1024 * 1024;
+/** With a prefix byte. */
+const LONGEST_CDB = 17;
+const LONGEST_MESSAGES = 300;
+
+function hex(least: number, most: number): z.ZodType<Buffer> {
+  const toBytes = (text: string, context: z.RefinementCtx): Buffer => {
+    try {
+      return fromHex(text);
+    } catch {
+      context.addIssue('must be whole bytes in hex, such as "12 00 ff"');
+      return z.NEVER;
+    }
+  };
+  return z
+    .string('must be hex in quotes, such as "12 00 ff"')
+    .transform(toBytes)
+    .refine(({ length }) => length >= least && length <= most, `must have ${least} to ${most} bytes`);
+}
+
+const NOT_AN_ID = 'must be a number from 0 to 7';
+const upToSeven = z.int(NOT_AN_ID).min(0, NOT_AN_ID).max(7, NOT_AN_ID);
+
+const STEP = z
+  .strictObject({
+    cdb: hex(1, LONGEST_CDB),
+    id: upToSeven,
+    lun: upToSeven,
+    initiator: upToSeven,
+    messageOut: hex(0, LONGEST_MESSAGES),
+    dataOut: hex(0, LONGEST_LINE),
+    reset: z.literal(true, 'must be true'),
+  })
+  .partial();
+
+const EXAMPLE = 'write one step a line, such as {"cdb":"00 00 00 00 00 00"}';
+
+export function stepError(line: number, problem: string): UserError {
+  return new UserError(`The step on line ${line} ${problem}.`);
+}
+
+function explain(issue: z.core.$ZodIssue): string {
+  if (issue.code === 'unrecognized_keys') {
+    return `has the unknown key "${issue.keys[0].slice(0, 40)}"; the keys are ${Object.keys(STEP.shape).join(', ')}`;
+  }
+  return issue.path.length === 0
+    ? `is not a JSON object; ${EXAMPLE}`
+    : `is wrong: "${String(issue.path[0])}" ${issue.message}`;
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function parseStep(line: number, text: string, defaultId: number): ExecStep['request'] {
+  const { data: step, error } = STEP.safeParse(parseJson(text));
+  if (error) throw stepError(line, explain(error.issues[0]));
+  if (step.reset) {
+    if (Object.keys(step).length === 1) return 'reset';
+    throw stepError(line, 'has more than a reset; give {"reset":true} a line of its own');
+  }
+  if (step.cdb === undefined && !step.messageOut?.length) throw stepError(line, `has no "cdb"; ${EXAMPLE}`);
+  const { id = defaultId, lun, cdb = Buffer.alloc(0), dataOut } = step;
+  const { initiator = id === USUAL_INITIATOR ? USUAL_INITIATOR - 1 : USUAL_INITIATOR } = step;
+  if (initiator === id) throw stepError(line, `gives the computer and the drive the same ID, ${id}; change one`);
+  const messageOut = step.messageOut ?? (lun === undefined ? undefined : Uint8Array.of(identify(lun)));
+  return { id, initiator, messageOut, cdb, dataOut };
+}
+
+/** Each step comes as soon as its line does, so that a program can choose the next one by the result. */
+export async function* readSteps(input: AsyncIterable<Uint8Array>, defaultId: number): AsyncGenerator<ExecStep> {
+  for await (const { number: line, text } of userLines(input, LONGEST_LINE)) {
+    if (text === undefined) throw stepError(line, `is longer than ${formatSize(LONGEST_LINE)}; split the transfer`);
+    const trimmed = text.trim();
+    if (trimmed !== '' && !trimmed.startsWith('#')) yield { line, request: parseStep(line, trimmed, defaultId) };
+  }
+}

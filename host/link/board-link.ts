@@ -1,0 +1,171 @@
+/** The board as a bus port. Once open, it stays so: after damage or a pulled cable it connects and configures again. */
+import { EventEmitter } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BOARDS } from '../../firmware-protocol/index.js';
+import type { BoardMessage, BoardName, BusSettings, Configure, Lines } from '../../firmware-protocol/index.js';
+import type { TargetTable, Welcome } from '../../firmware-protocol/index.js';
+import type { BusPort, PortEvents } from '../bus/port.js';
+import { errorMessage, UserError } from '../errors.js';
+import { BoardTurn } from './board-turn.js';
+import { Session, USUAL_PATIENCE, type Cable, type Patience } from './session.js';
+
+export interface LinkOptions {
+  /** Called again for each reconnection. It throws a `UserError` while there is no board. */
+  readonly connect: () => Promise<Cable>;
+  /** Replaces the pin layout that the board detects. */
+  readonly layout?: BoardName;
+  readonly patience?: Patience;
+}
+
+interface LinkEvents extends PortEvents {
+  /** One sentence for the user, on losing the board or finding it again. */
+  notice: [message: string];
+}
+
+/** A board in session. */
+export interface Contact {
+  readonly cable: Cable;
+  readonly session: Session;
+  readonly welcome: Welcome;
+}
+
+const RETRY_INTERVAL_MS = 250;
+
+/** The cable is closed if no board answers on it. */
+export async function greet(cable: Cable, patience: Patience = USUAL_PATIENCE): Promise<Contact> {
+  const session = new Session(cable, patience);
+  try {
+    return { cable, session, welcome: await session.open() };
+  } catch (error) {
+    await cable.close();
+    throw error;
+  }
+}
+
+export async function hangUp({ session, cable }: Contact): Promise<void> {
+  session.close('closed by the host');
+  await cable.close();
+}
+
+export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
+  private configuration?: Configure;
+  private turn?: BoardTurn;
+  private readonly closing = new AbortController();
+  private recovery: Promise<void> = Promise.resolve();
+
+  private constructor(
+    private readonly options: LinkOptions,
+    private contact: Contact,
+  ) {
+    super();
+    this.adopt(contact);
+  }
+
+  /** Throws a `UserError` if there is no usable board now. */
+  static async open(options: LinkOptions): Promise<BoardLink> {
+    return new BoardLink(options, await reach(options, await options.connect()));
+  }
+
+  get name(): string {
+    return this.contact.cable.name;
+  }
+
+  get welcome(): Welcome {
+    return this.contact.welcome;
+  }
+
+  get bufferSize(): number {
+    return this.welcome.bufferSize;
+  }
+
+  async configure(settings: BusSettings, targets: readonly TargetTable[]): Promise<void> {
+    this.configuration = { type: 'configure', board: this.options.layout ?? null, settings, targets };
+    await this.contact.session.ask(this.configuration);
+  }
+
+  /** Line levels, and counts of selections and resets. Null while the board is away. */
+  probe(): Promise<Lines | null> {
+    return this.contact.session.ask({ type: 'probe' });
+  }
+
+  /** Resolves once everything that the board has sent so far has arrived. */
+  async caughtUp(): Promise<void> {
+    await this.contact.session.ping();
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await this.recovery;
+    await hangUp(this.contact);
+  }
+
+  private adopt(contact: Contact): void {
+    this.contact = contact;
+    contact.session.on('message', (message) => this.dispatch(message)).on('ended', (reason) => this.lose(reason));
+    // It may have ended in the very chunk that opened it.
+    if (!contact.session.isOpen) this.lose('the session ended as it began');
+  }
+
+  private dispatch(message: BoardMessage): void {
+    const { turn } = this;
+    if (message.type === 'reset') this.emit('reset', message.time);
+    if (message.type === 'selected') {
+      if (turn !== undefined) return this.contact.session.close('it reported a selection during a connection');
+      this.emit('selected', message, (this.turn = this.newTurn(message.nextTurn)));
+    }
+    if (!('turn' in message) || message.turn !== turn?.number) return;
+    if (message.type === 'credit') turn.credit(message.consumed);
+    if (message.type === 'data') turn.takeData(message.data);
+    if (message.type === 'result') {
+      const next = this.newTurn(message.nextTurn);
+      if (turn.conclude(message, next)) this.turn = next;
+      else this.contact.session.close('its result did not fit the script');
+    }
+  }
+
+  private newTurn(number: number): BoardTurn | undefined {
+    return number === 0 ? undefined : new BoardTurn(number, this.contact.session, this.bufferSize);
+  }
+
+  private lose(reason: string): void {
+    this.turn?.end(null);
+    this.turn = undefined;
+    this.emit('lost');
+    if (this.closing.signal.aborted) return;
+    this.emit('notice', `Lost the board on ${this.name} (${reason}); waiting for it to come back.`);
+    this.recovery = this.recovery.then(() => this.recover());
+  }
+
+  private async recover(): Promise<void> {
+    const { signal } = this.closing;
+    // Damage needs only a new session. The port is opened afresh if that fails.
+    let cable: Cable | undefined = this.contact.cable;
+    let obstacle: string | undefined;
+    while (!signal.aborted) {
+      const reopening = cable === undefined;
+      try {
+        return await this.resume(await reach(this.options, cable ?? (await this.options.connect())));
+      } catch (error) {
+        if (reopening && errorMessage(error) !== obstacle) this.emit('notice', (obstacle = errorMessage(error)));
+      }
+      cable = undefined;
+      await sleep(RETRY_INTERVAL_MS, undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  private async resume(contact: Contact): Promise<void> {
+    this.adopt(contact);
+    if (this.configuration !== undefined && (await contact.session.ask(this.configuration)) === null) return;
+    const restart = contact.welcome.watchdogRestart ? ' Its last restart was by its watchdog.' : '';
+    this.emit('notice', `The board is back on ${this.name}.${restart}`);
+  }
+}
+
+/** Greets a board that is fit to go on the bus. */
+export async function reach({ layout, patience }: LinkOptions, cable: Cable): Promise<Contact> {
+  const contact = await greet(cable, patience);
+  if (layout !== undefined || contact.welcome.board !== null) return contact;
+  await hangUp(contact);
+  const remedy = `give --layout ${BOARDS.join(' or ')}`;
+  throw new UserError(`The board on ${cable.name} cannot tell its pin layout, so it stays off the bus; ${remedy}.`);
+}
