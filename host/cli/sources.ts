@@ -1,13 +1,19 @@
 /** The SOURCE arguments and options that serve and exec share. */
 import type { Command } from 'commander';
-import { describeSources, type SourceFlags } from '../config/describe-sources.js';
+import { COMPUTERS } from '../config/computers.js';
+import { describeSources, type SourceOptions } from '../config/describe-sources.js';
 import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
+import { DRIVE_MODELS } from '../devices/models.js';
 import type { Chain } from '../target/chain.js';
 import { collect, scsiId, wholeNumber } from './parsers.js';
 import type { Terminal } from './terminal.js';
 
-export type { SourceFlags };
+export interface SourceFlags extends SourceOptions {
+  readonly id: number;
+  /** Only an ID that the user gave binds every image to it. */
+  readonly idGiven?: boolean;
+}
 
 /** What is being served. */
 export interface Session {
@@ -18,13 +24,20 @@ export interface Session {
 
 export function addSourceOptions(command: Command): Command {
   return command
-    .argument('<source...>', 'a disk image')
+    .argument('<source...>', 'an image, a folder of images or a .toml config')
     .option('--id <n>', 'SCSI ID', scsiId, 0)
-    .option('--drive <name>', 'the drive to stand in for', 'generic')
+    .on('option:id', () => command.setOptionValue('idGiven', true))
+    .option(
+      '--drive <name>',
+      `the drive to stand in for (default: generic): ${DRIVE_MODELS.map(({ name }) => name).join(', ')}`,
+    )
+    .option('--computer <name>', `meet this computer's needs: ${Object.keys(COMPUTERS).join(', ')}`)
+    .option('--type <kind>', 'what a generic drive is: disk, removable, optical, floppy, cd or tape')
     .option('--read-only', 'serve write-protected')
     .option('--block-size <bytes>', 'block size, where it is not the usual one', wholeNumber(128, 4096))
     .option('--write-cache', 'answer GOOD before a write is synced; a crash may lose the last second')
-    .option('--jumper <name>', "fit one of the drive's jumpers; may be repeated", collect);
+    .option('--jumper <name>', "fit one of the drive's jumpers; may be repeated", collect)
+    .option('--set <key=value>', 'any setting of the config file, such as parity=true; may be repeated', collect);
 }
 
 /** Opens the sources for `work`, and syncs and closes them however it ends. */
@@ -34,7 +47,7 @@ export async function withSession(
   terminal: Terminal,
   work: (session: Session) => Promise<void>,
 ): Promise<void> {
-  const description = await describeSources(sources, flags);
+  const description = await describeSources(sources, { ...flags, id: flags.idGiven ? flags.id : undefined });
   const chain = await openChain(description);
   try {
     const devices = chain.targets.flatMap(({ drives }) => drives.flatMap((drive) => drive.devices));

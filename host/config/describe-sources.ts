@@ -1,25 +1,128 @@
+/** Lays the settings over each other: what a file's name implies, the computer's preset, the file, then the flags. */
 import { driveModel } from '../devices/models.js';
-import { UsageError } from '../errors.js';
-import type { Description } from './description.js';
+import { overlayOf, type QuirkName } from '../devices/quirks.js';
+import { lookUp, UsageError, UserError } from '../errors.js';
+import type { Image } from '../media/image.js';
+import { openImage } from '../media/open-image.js';
+import { COMPUTERS, type Need } from './computers.js';
+import { readConfigFile } from './config-file.js';
+import type { Description, UnitDescription } from './description.js';
+import { isFolder, readFolder } from './folder.js';
+import { ALWAYS_IMPLIED, extensionOf, impliedBy, parseCardName } from './image-names.js';
+import { placeUnits, type Placeable } from './place-units.js';
+import {
+  busSettingsSchema,
+  deviceSettingsSchema,
+  layered,
+  parseAssignment,
+  quirkSettingsSchema,
+  type Settings,
+} from './settings.js';
+import type { RequestedUnit, Source } from './source.js';
 
-export interface SourceFlags {
-  readonly id: number;
-  readonly drive: string;
+export interface SourceOptions {
+  /** For images whose name or config gives none. */
+  readonly id?: number;
+  readonly drive?: string;
+  readonly computer?: string;
+  readonly type?: string;
   readonly readOnly?: boolean;
   readonly blockSize?: number;
   readonly writeCache?: boolean;
   readonly jumper?: readonly string[];
+  /** Each is `key=value`. */
+  readonly set?: readonly string[];
 }
 
-/** Images named on the command line all go to one ID, a LUN each. */
-export async function describeSources(sources: readonly string[], flags: SourceFlags): Promise<Description> {
-  const { id, readOnly = false, blockSize, writeCache, jumper: jumpers = [] } = flags;
-  const model = driveModel(flags.drive);
-  const known = Object.keys(model.jumpers ?? {});
-  const unknown = jumpers.find((jumper) => !known.includes(jumper));
-  if (unknown !== undefined) {
-    throw new UsageError(`A ${model.name} has no jumper "${unknown}"; it has ${known.join(', ') || 'none'}.`);
+const USUAL_COMPUTER_ID = 7;
+
+export async function describeSources(paths: readonly string[], options: SourceOptions = {}): Promise<Description> {
+  const flags = settingsOf(options);
+  const sources = await Promise.all(paths.map((path) => readSource(path, options.id, paths.length)));
+  const computer = options.computer?.trim().toLowerCase() ?? sharedComputer(sources, paths);
+  const { needs = [], ownId = USUAL_COMPUTER_ID } =
+    computer === undefined ? {} : lookUp('computer', computer, COMPUTERS);
+
+  const requested = sources.flatMap((source) => source.units.map((unit) => describeUnit(unit, source, needs, flags)));
+  const units = placeUnits(await Promise.all(requested), options.id ?? 0, ownId);
+  const forAll = [...settingsFor(needs), ...sources.map(({ settings }) => settings), flags];
+  const { parity, ...timing } = busSettingsSchema.parse(layered(...forAll));
+
+  const notices = sources.flatMap((source) => source.notices);
+  if (units.some(({ id }) => id === ownId)) {
+    notices.push(`ID ${ownId} is usually the computer's own, so it may not see the drive there; choose another ID.`);
   }
-  const settings = { blockSize, writeCache, jumpers };
-  return { units: sources.map((path) => ({ id, drive: model.name, path, readOnly, settings })), notices: [] };
+  return { computer, bus: { ...timing, ...(parity !== undefined && { checkParity: parity }) }, units, notices };
+}
+
+function settingsOf({ drive, type, readOnly, blockSize, writeCache, jumper, set = [] }: SourceOptions): Settings {
+  const assignments = [...(type === undefined ? [] : [`type=${type}`]), ...set].map(parseAssignment);
+  const jumpers = jumper?.map((name) => name.toLowerCase());
+  return layered({ model: drive && driveModel(drive).name, readOnly, blockSize, writeCache, jumpers }, ...assignments);
+}
+
+async function readSource(path: string, id: number | undefined, sourceCount: number): Promise<Source> {
+  if (extensionOf(path) === 'ini' || (await isFolder(path))) return readFolder(path);
+  if (extensionOf(path) === 'toml') return readConfigFile(path);
+  // One image is at ID 0 whatever its name, but several need telling apart.
+  const name = id === undefined && sourceCount > 1 ? parseCardName(path) : undefined;
+  const place = name !== undefined && name.id <= 7 && name.lun <= 7 ? { id: name.id, lun: name.lun } : { id };
+  return {
+    settings: {},
+    units: [{ ...place, images: [path], implied: impliedBy(path, ALWAYS_IMPLIED), settings: {} }],
+    notices: [],
+  };
+}
+
+function sharedComputer(sources: readonly Source[], paths: readonly string[]): string | undefined {
+  const named = [...new Set(sources.flatMap(({ computer }) => computer ?? []))];
+  if (named.length > 1) {
+    throw new UserError(
+      `${paths.join(' and ')} name different computers (${named.join(', ')}); choose one with --computer.`,
+    );
+  }
+  return named[0];
+}
+
+function settingsFor(needs: readonly Need[], kind?: string): Settings[] {
+  return needs.filter(({ only }) => only === undefined || only === kind).map(({ settings }) => settings);
+}
+
+async function describeUnit(
+  { id, lun, images, implied = {}, settings: own }: RequestedUnit,
+  source: Source,
+  needs: readonly Need[],
+  flags: Settings,
+): Promise<Omit<UnitDescription, 'id'> & Placeable> {
+  const chosen = layered(source.settings, own, flags);
+  const model = driveModel(chosen.model ?? 'generic');
+  // A named model keeps to its manual unless the user or a preset says otherwise.
+  const base = model.name === 'generic' ? implied : {};
+  const type = model.name === 'cdrom' ? 'cd' : (chosen.type ?? base.type);
+  const image = needs.some(({ only }) => only) && images.length > 0 ? await peek(images[0]) : undefined;
+  const preset = layered(...settingsFor(needs, type ?? image?.kind));
+  // The disk was laid out for the geometry in its image's header.
+  const geometry =
+    image?.hints.heads === undefined ? preset : { ...preset, heads: undefined, sectorsPerTrack: undefined };
+  const all = layered(base, geometry, chosen);
+
+  const known = Object.keys(model.jumpers ?? {});
+  const jumpers = all.jumpers?.map((jumper) => {
+    const name = known.find((candidate) => candidate.toLowerCase() === jumper);
+    if (name === undefined)
+      throw new UsageError(`A ${model.name} has no jumper "${jumper}"; it has ${known.join(', ') || 'none'}.`);
+    return name;
+  });
+  const quirks = Object.entries(quirkSettingsSchema.parse(all)).flatMap(([name, on]) =>
+    on ? (name as QuirkName) : [],
+  );
+  const settings = { ...deviceSettingsSchema.parse(all), jumpers, overlay: overlayOf(quirks) };
+  const readOnly = type === 'cd' || (all.readOnly ?? false);
+  return { id, lun, drive: model.name, controller: model.controller ?? false, images, readOnly, settings };
+}
+
+async function peek(path: string): Promise<Pick<Image, 'kind' | 'hints'>> {
+  const image = await openImage(path, { readOnly: true });
+  await image.medium.close();
+  return image;
 }

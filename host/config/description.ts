@@ -1,4 +1,5 @@
 /** Flags, config files and image folders all become one description of what to serve. */
+import type { BusSettings } from '../bus/bus-settings.js';
 import type { UnitSettings } from '../devices/settings.js';
 
 export interface UnitDescription {
@@ -6,13 +7,16 @@ export interface UnitDescription {
   /** Left out, the unit takes the first free LUN of its kind. */
   readonly lun?: number;
   readonly drive: string;
-  /** Left out for a removable drive with nothing in it. */
-  readonly path?: string;
+  /** The first is in the drive, and the rest follow as the computer ejects each. None leaves the drive empty. */
+  readonly images: readonly string[];
   readonly readOnly: boolean;
   readonly settings: UnitSettings;
 }
 
 export interface Description {
+  /** The name of the preset in use. */
+  readonly computer?: string;
+  readonly bus: Partial<BusSettings>;
   readonly units: readonly UnitDescription[];
   /** One-line remarks for the user. */
   readonly notices: readonly string[];

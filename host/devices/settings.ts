@@ -8,7 +8,7 @@ export interface UnitSettings {
   readonly blockSize?: number;
   /** GOOD may come before the data is synced. */
   readonly writeCache?: boolean;
-  /** False keeps every unit attention from the computer. */
+  /** False: no unit attention after power-on or a reset. A change of medium is still reported. */
   readonly unitAttention?: boolean;
   readonly vendor?: string;
   readonly product?: string;

@@ -1,0 +1,82 @@
+/** What other emulators read from a file's name: BlueSCSI and ZuluSCSI from its start, PiSCSI from its extension. */
+import { basename, extname } from 'node:path';
+import type { UnitType } from '../devices/settings.js';
+import type { DriveSettings } from './settings.js';
+
+export interface CardName {
+  /** Left out for HD, where the ini file or the image's content decides. */
+  readonly type?: UnitType | 'network';
+  readonly id: number;
+  readonly lun: number;
+  readonly blockSize?: number;
+}
+
+const TYPES: Readonly<Record<string, CardName['type']>> = {
+  hd: undefined,
+  cd: 'cd',
+  fd: 'floppy',
+  mo: 'optical',
+  re: 'removable',
+  tp: 'tape',
+  zp: 'removable',
+  ne: 'network',
+};
+
+/** Other numbers in a name are sizes, years and versions. */
+const BLOCK_SIZES = [128, 256, 512, 520, 522, 524, 528, 1024, 2048, 4096];
+
+/** `<type><id>[<lun>][text][_<blocksize>][text]`. The ID and LUN are single digits, and may be out of range. */
+export function parseCardName(path: string): CardName | undefined {
+  const [, prefix, id, lun = '0', rest] = /^([a-z]{2})(\d)(\d)?(.*)$/s.exec(basename(path).toLowerCase()) ?? [];
+  if (!Object.hasOwn(TYPES, prefix)) return undefined;
+  const [, ...parts] = rest.split('_');
+  // The card's firmware reads the number after the first underscore even where letters follow it.
+  const numbers = parts.map((part, index) => Number((index === 0 ? /^\d+/ : /^\d+(?![\da-z])/).exec(part)?.[0]));
+  return {
+    type: TYPES[prefix],
+    id: Number(id),
+    lun: Number(lun),
+    blockSize: numbers.find((size) => BLOCK_SIZES.includes(size)),
+  };
+}
+
+export function extensionOf(path: string): string {
+  return extname(path).slice(1).toLowerCase();
+}
+
+/** What no image's content can tell. */
+export const ALWAYS_IMPLIED: Readonly<Record<string, DriveSettings>> = {
+  hd1: { scsi1: true },
+  hdr: { type: 'removable' },
+  mos: { type: 'optical' },
+  is1: { type: 'cd', scsi1: true },
+};
+
+/** In a folder, the extensions mean all that they mean to PiSCSI. */
+export const IMPLIED_IN_FOLDER: Readonly<Record<string, DriveSettings>> = {
+  ...ALWAYS_IMPLIED,
+  hda: { applePage: true },
+  hdn: { vendor: 'NEC' },
+  hdi: { vendor: 'NEC' },
+  nhd: { vendor: 'NEC' },
+  iso: { type: 'cd' },
+  cdr: { type: 'cd' },
+  toast: { type: 'cd' },
+};
+
+export function impliedBy(path: string, table: Readonly<Record<string, DriveSettings>>): DriveSettings {
+  return Object.hasOwn(table, extensionOf(path)) ? table[extensionOf(path)] : {};
+}
+
+const IMAGES = [...Object.keys(IMPLIED_IN_FOLDER), ...'hds hdf hdd img dsk vhd chd cue bin tap dc42 image'.split(' ')];
+const PACKED_OR_FOREIGN = 'gz zip 7z rar xz bz2 zst lzh lha sit hqx dmg qcow2 vmdk vdi vhdx 2mg nrg mdf'.split(' ');
+const DOCUMENTS = 'txt rtf md nfo pdf doc ini toml log cfg json uf2 ori jpg png wav mp3 aiff mid'.split(' ');
+
+export function looksLikeImage(path: string): boolean {
+  return [...IMAGES, ...PACKED_OR_FOREIGN].includes(extensionOf(path));
+}
+
+/** Hidden files, documents, and our own files beside an image. */
+export function isClutter(name: string): boolean {
+  return name.startsWith('.') || name.includes('.scsibridge') || DOCUMENTS.includes(extensionOf(name));
+}

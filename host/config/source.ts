@@ -1,0 +1,42 @@
+/** What one SOURCE asks for, before presets and flags are laid around it. */
+import { readFile, stat } from 'node:fs/promises';
+import { UserError } from '../errors.js';
+import { fileError } from '../media/file-errors.js';
+import { decodeUserText } from '../user-text.js';
+import type { DriveSettings, Settings } from './settings.js';
+
+export interface RequestedUnit {
+  /** Left out, the unit takes the next free ID. */
+  readonly id?: number;
+  readonly lun?: number;
+  /** The first is in the drive, and the rest follow as the computer ejects each. None leaves the drive empty. */
+  readonly images: readonly string[];
+  /** What the file's name suggests. Even a preset outranks it. */
+  readonly implied?: DriveSettings;
+  readonly settings: DriveSettings;
+}
+
+export interface Source {
+  readonly computer?: string;
+  readonly settings: Settings;
+  readonly units: readonly RequestedUnit[];
+  readonly notices: readonly string[];
+}
+
+const MOST_BYTES = 1024 * 1024;
+
+/** The lines of a config or ini file, whichever editor saved it. */
+export async function readSettingsLines(path: string): Promise<string[]> {
+  try {
+    if ((await stat(path)).size > MOST_BYTES) {
+      throw new UserError(`${path} is over 1 MiB, too large for a file of settings; check that it is the right file.`);
+    }
+    const text = decodeUserText(await readFile(path));
+    if (text.startsWith('{\\rtf')) {
+      throw new UserError(`${path} is rich text; in TextEdit choose Format > Make Plain Text, and save it again.`);
+    }
+    return text.split('\n').map((line) => line.replace(/[^\S\t]/g, ' '));
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+}

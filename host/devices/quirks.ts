@@ -1,0 +1,139 @@
+/**
+ * Ways in which a computer needs a drive to differ from its manual. Each quirk rewrites a profile, so it lies over any
+ * model and no handler knows of it. The computer presets say who needs which.
+ */
+import { ascii, resized } from '../scsi/bytes.js';
+import { CdbLayout } from '../scsi/cdb.js';
+import { INQUIRY } from '../scsi/common-commands.js';
+import { ERROR_RECOVERY_PAGE, FORMAT_PAGE, GEOMETRY_PAGE } from '../scsi/disk-pages.js';
+import { INQUIRY_HEADER } from '../scsi/inquiry.js';
+import { bits, flag, Layout, readField, uint, writeField } from '../scsi/layout.js';
+import { PAGE_HEADER } from '../scsi/mode-parameters.js';
+import type { Sense } from '../scsi/sense.js';
+import { command, type Command } from './command.js';
+import type { Device, DeviceProfile } from './device.js';
+import { receiveParameters } from './disk/defect-commands.js';
+import { Disk } from './disk/disk.js';
+import { selfTest } from './common-commands.js';
+import type { ModePage } from './modes/mode-pages.js';
+import type { UnitSettings } from './settings.js';
+
+type Profile = DeviceProfile<Device> & { readonly pages?: readonly ModePage<unknown>[] };
+type Quirk = (profile: Profile) => Partial<Profile>;
+
+const APPLE_PAGE_CODE = 0x30;
+const APPLE_PAGE: ModePage<unknown> = {
+  code: APPLE_PAGE_CODE,
+  defaults: () => Buffer.concat([Buffer.of(APPLE_PAGE_CODE, 0x16), ascii('APPLE COMPUTER, INC', 0x16)]),
+};
+
+/** The lengths of the Common Command Set, which with the header and block descriptor come to just 64 bytes. */
+const SHORT_PAGES = new Map([
+  [ERROR_RECOVERY_PAGE.code, 0x06],
+  [FORMAT_PAGE.code, 0x16],
+  [GEOMETRY_PAGE.code, 0x12],
+]);
+
+function shortened(page: ModePage<unknown>, length: number): ModePage<unknown> {
+  const defaults = (device: unknown): Buffer => {
+    const bytes = Buffer.from(page.defaults(device).subarray(0, PAGE_HEADER.length + length));
+    bytes[PAGE_HEADER.fields.length.byte] = bytes.length - PAGE_HEADER.length;
+    return bytes;
+  };
+  return { ...page, defaults };
+}
+
+const SASI_SENSE = new Layout(4, { valid: flag(0, 7), code: bits(0, 5, 6), lba: bits(1, 4, 21) });
+
+/** SASI's error codes became SCSI's additional sense codes. These are the ones that changed, or that SASI lacks. */
+const SASI_CODES: Readonly<Record<number, number>> = { 0x0c: 0x03, 0x24: 0x20, 0x25: 0x04, 0x27: 0x03, 0x3a: 0x04 };
+const SASI_INVALID_COMMAND = 0x20;
+
+function sasiSense({ asc, information }: Sense): Buffer {
+  const code = SASI_CODES[asc] ?? (asc > 0x3f ? SASI_INVALID_COMMAND : asc);
+  return SASI_SENSE.encode({ valid: information !== undefined, code, lba: information });
+}
+
+/** The controller is told of the drive behind it. An image needs none of that, so the bytes are taken and dropped. */
+function setUp(name: string, opcode: number, length: number): Command<Device> {
+  return command(new CdbLayout(name, opcode, {}, { length: 6 }), async (_, _device, io) => {
+    await receiveParameters(io, length);
+  });
+}
+
+function diagnostic(name: string, opcode: number): Command<Device> {
+  return command(new CdbLayout(name, opcode, {}, { length: 6 }), (_, device: Device) => selfTest(device));
+}
+
+/** An image has no sector headers to lay down, so formatting or checking a track only checks its address. */
+function trackCommand(name: string, opcode: number, purpose: 'read' | 'write'): Command<Device> {
+  const layout = new CdbLayout(name, opcode, { lba: bits(1, 4, 21), interleave: uint(4) });
+  return command(layout, async ({ lba }, device: Device) => {
+    if (device instanceof Disk) device.access(purpose, lba, 1);
+  });
+}
+
+const SASI_COMMANDS: readonly Command<Device>[] = [
+  trackCommand('CHECK TRACK FORMAT', 0x05, 'read'),
+  trackCommand('FORMAT TRACK', 0x06, 'write'),
+  setUp('INITIALIZE DRIVE CHARACTERISTICS', 0x0c, 8),
+  setUp('DEFINE LIMITS', 0xc0, 0),
+  setUp('ASSIGN DISK PARAMETERS', 0xc2, 10),
+  diagnostic('RAM DIAGNOSTIC', 0xe0),
+  diagnostic('DRIVE DIAGNOSTIC', 0xe3),
+  diagnostic('CONTROLLER DIAGNOSTIC', 0xe4),
+];
+
+function withEvenLength(original: Command<Device>): Command<Device> {
+  const { byte } = INQUIRY.fields.allocationLength;
+  const run: Command<Device>['run'] = (cdb, device, io) =>
+    original.run(cdb[byte] === 0xff ? cdb.with(byte, 0xfe) : cdb, device, io);
+  return { ...original, run };
+}
+
+export const QUIRKS = {
+  applePage: ({ pages = [] }) => ({ pages: [...pages, APPLE_PAGE].toSorted((a, b) => a.code - b.code) }),
+
+  shortPages: ({ pages = [] }) => ({
+    pages: pages.flatMap((page) => {
+      const length = SHORT_PAGES.get(page.code);
+      return length === undefined ? [] : shortened(page, length);
+    }),
+  }),
+
+  evenInquiry: ({ commands }) => ({
+    commands: commands.map((entry) => (entry.cdb.opcode === INQUIRY.opcode ? withEvenLength(entry) : entry)),
+  }),
+
+  scsi1: (profile) => ({
+    inquiry: (device) => {
+      const data = Buffer.from(profile.inquiry(device));
+      const { version, responseFormat, linked, queuing } = INQUIRY_HEADER.fields;
+      for (const field of [version, responseFormat]) writeField(data, field, Math.min(1, readField(data, field)));
+      for (const field of [linked, queuing]) writeField(data, field, false);
+      return data;
+    },
+  }),
+
+  shortSense: () => ({ encodeSense: sasiSense }),
+
+  paddedSense: (profile) => ({
+    encodeSense: (sense, device, length) => resized(profile.encodeSense(sense, device, length), length || 4),
+  }),
+
+  /** SASI controllers keep the step rate where SCSI has the link and flag bits. */
+  sasiCommands: (profile) => ({
+    commands: [...SASI_COMMANDS, ...profile.commands],
+    rules: (device) => ({ ...profile.rules(device), links: 'ignored', ignoredControlBits: 0xff }),
+  }),
+} as const satisfies Record<string, Quirk>;
+
+export type QuirkName = keyof typeof QUIRKS;
+
+/** The quirks apply in the order of their table, whatever the order of `names`. */
+export function overlayOf(names: readonly QuirkName[]): UnitSettings['overlay'] {
+  const quirks: Quirk[] = Object.entries(QUIRKS).flatMap(([name, quirk]) =>
+    names.includes(name as QuirkName) ? quirk : [],
+  );
+  return (profile) => quirks.reduce((bent, quirk) => ({ ...bent, ...quirk(bent as Profile) }), profile);
+}
