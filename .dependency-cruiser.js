@@ -1,0 +1,62 @@
+/** What each layer may import. Anything else of ours is an error. */
+const below = {
+  'firmware-protocol': [],
+  'host/scsi': [],
+  'host/media': ['host/scsi'],
+  'host/devices': ['host/scsi', 'host/media'],
+  'host/target': ['host/scsi', 'host/media', 'host/devices'],
+  'host/bus': ['host/scsi', 'host/media', 'host/devices', 'host/target', 'firmware-protocol'],
+  'hardware/simulator': ['host/scsi', 'firmware-protocol'],
+};
+const core = ['host/scsi', 'host/media', 'host/devices', 'host/target'];
+below['host/iscsi'] = core;
+below['host/link'] = [...below['host/bus'], 'host/bus'];
+below['host/imaging'] = [...core, 'host/bus'];
+below['host/config'] = [...core, 'host/bus'];
+below['host/monitor'] = [...below['host/link'], 'host/imaging'];
+
+/** Errors and text helpers, which import no layer. */
+const leaves = 'host/(?!index)[^/]+\\.ts$';
+const standalone = ['firmware-protocol', 'host/scsi'];
+
+export default {
+  forbidden: [
+    { name: 'no-circles', severity: 'error', from: {}, to: { circular: true } },
+    {
+      name: 'no-dev-dependency',
+      severity: 'error',
+      from: {},
+      to: { dependencyTypes: ['npm-dev'], dependencyTypesNot: ['type-only'] },
+    },
+    {
+      name: 'leaves',
+      severity: 'error',
+      from: { path: `^${leaves}` },
+      to: { path: '^(host/.+/|hardware|firmware-protocol)' },
+    },
+    {
+      name: 'simulator-loads-lazily',
+      severity: 'error',
+      from: { path: '^host/' },
+      to: { path: '^hardware/simulator', dynamic: false, dependencyTypesNot: ['type-only'] },
+    },
+    ...Object.entries(below).map(([layer, allowed]) => ({
+      name: `layer-${layer}`,
+      severity: 'error',
+      from: { path: `^${layer}/` },
+      to: {
+        path: '^(host|hardware|firmware-protocol)/',
+        pathNot: [
+          ...[layer, ...allowed].map((folder) => `^${folder}/`),
+          ...(standalone.includes(layer) ? [] : [`^${leaves}`]),
+        ],
+      },
+    })),
+  ],
+  options: {
+    exclude: '\\.test\\.ts$|^test/',
+    doNotFollow: { path: 'node_modules' },
+    tsPreCompilationDeps: true,
+    tsConfig: { fileName: 'tsconfig.json' },
+  },
+};
