@@ -52,6 +52,7 @@ export interface CommandIo extends DataChannel {
   readonly cdb: Uint8Array;
   readonly targetId: number;
   readonly initiator: Initiator;
+  readonly lun: number;
   readonly lunPresent: boolean;
   readonly canDisconnect: boolean;
   /** Commands of one linked series share this object, so that a device can key the series' state on it. */

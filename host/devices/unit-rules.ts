@@ -36,6 +36,8 @@ export interface UnitRules {
   readonly anonymousInitiator?: number;
   readonly queue: QueueRules;
   passesReservation(cdb: Uint8Array): boolean;
+  /** Commands besides INQUIRY and REQUEST SENSE that run for an absent LUN. Their handler gets the first device. */
+  passesAbsentLun?(cdb: Uint8Array): boolean;
 }
 
 export const SCSI2_RULES: UnitRules = {

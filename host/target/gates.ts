@@ -33,8 +33,8 @@ function invalidOpcode(): CheckCondition {
 
 /** A gate throws a sense condition, or gives the status that ends the command. */
 const GATES: Record<Gate, (arrival: Arrival) => number | undefined> = {
-  lun({ lunPresent, cdb }) {
-    if (!lunPresent && !isQuery(cdb)) throw check('invalidLun');
+  lun({ lunPresent, rules, cdb }) {
+    if (!lunPresent && !isQuery(cdb) && !rules.passesAbsentLun?.(cdb)) throw check('invalidLun');
     return undefined;
   },
 

@@ -149,6 +149,7 @@ export class IoProcess implements QueuedTask {
       cdb: progress.cdb,
       targetId: this.host.id(),
       initiator: this.request.initiator,
+      lun: this.request.lun,
       lunPresent,
       canDisconnect: this.request.canDisconnect ?? false,
       series: this,
