@@ -95,6 +95,7 @@ class Gates {
   readonly lowOnlyPins: number;
   readonly directPins: number;
   readonly pushPullLines: number;
+  readonly receivedLines: number;
 
   constructor(layout: Layout, receiving: 'idle' | 'busy' | 'turning') {
     const receivers = layout.receivers.filter(({ on }) => on === receiving || (on !== 'idle' && on !== 'busy'));
@@ -103,6 +104,7 @@ class Gates {
     this.drivers = Int32Array.from(drivers.flatMap(({ line, pin }) => [line, 1 << pin]));
     this.lowOnlyPins = maskOf(receivers.filter(({ on }) => on === 'whileAsserted').map(({ pin }) => pin));
     this.directPins = maskOf(receivers.filter(({ direct }) => direct).map(({ pin }) => pin));
+    this.receivedLines = receivers.reduce((lines, { line }) => lines | line, 0);
     this.pushPullLines = drivers.reduce((lines, { line, on }) => (on === 'busy' ? lines | line : lines), 0);
   }
 }
@@ -117,6 +119,7 @@ export class BlueScsiV2 implements Circuit {
   undriven = 0;
   echoed = 0;
   fights = 0;
+  heard = 0;
   private readonly pullUps: number;
   private readonly idle: Gates;
   private readonly turning: Gates;
@@ -142,6 +145,7 @@ export class BlueScsiV2 implements Circuit {
 
     let received = sending ? 0 : DATA;
     let receivedLow = lines & received;
+    this.heard = received | this.gates.receivedLines;
     for (let i = 0; i < receivers.length; i += 2) {
       received |= receivers[i + 1];
       if (lines & receivers[i]) receivedLow |= receivers[i + 1];

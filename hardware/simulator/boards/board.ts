@@ -16,6 +16,7 @@ export class Board {
   private readonly circuit: Circuit;
   private gpio: ChipPins | null = null;
   private fights = 0;
+  private linesSeen = 0;
   private refreshing = false;
   private stale = false;
 
@@ -28,7 +29,9 @@ export class Board {
     this.port = bus.connect('board');
     this.wiring = bus.connect('board wiring', { checked: false });
     this.circuit = makeCircuit(clock, () => this.refresh());
-    bus.listen(() => this.refresh());
+    bus.listen(() => {
+      if ((bus.lines ^ this.linesSeen) & this.circuit.heard) this.refresh();
+    });
   }
 
   /** Fits a chip that has just been reset, or with null takes the power away. */
@@ -51,7 +54,8 @@ export class Board {
     this.refreshing = true;
     while (this.stale) {
       this.stale = false;
-      circuit.evaluate(gpio.pads, this.bus.lines);
+      this.linesSeen = this.bus.lines;
+      circuit.evaluate(gpio.pads, this.linesSeen);
       const blameless = this.booting ? circuit.undriven : circuit.echoed;
       this.port.drive(circuit.drive.asserted & ~blameless, circuit.drive.negated);
       this.wiring.drive(blameless);

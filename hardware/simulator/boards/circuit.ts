@@ -14,6 +14,8 @@ export interface Circuit {
   readonly echoed: number;
   /** GPIOs that the chip and a buffer drive to different levels, with no resistor between them. */
   readonly fights: number;
+  /** The lines whose change could alter any of these. */
+  readonly heard: number;
   evaluate(pads: Pads, lines: number): void;
 }
 

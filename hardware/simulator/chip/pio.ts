@@ -40,6 +40,9 @@ export class Pio extends Registers implements PioShared {
   onRequestsChanged = (): void => {};
   readonly program = new Uint16Array(32);
   private readonly runners: PioRunner[];
+  /** Those that are enabled, or hold an instruction. */
+  private live: PioRunner[] = [];
+  private watched = 0;
 
   constructor(
     cycles: Cycles,
@@ -52,14 +55,15 @@ export class Pio extends Registers implements PioShared {
   }
 
   step(cycles: Cycles): void {
-    const { runners } = this;
-    for (let i = 0; i < 4; i++) if (runners[i].nextAt <= cycles.now) runners[i].step();
+    const { live } = this;
+    for (let i = 0; i < live.length; i++) if (live[i].nextAt <= cycles.now) live[i].step();
     this.settle();
   }
 
   inputsChanging(pins: number): void {
-    for (let i = 0; i < 4; i++) {
-      const runner = this.runners[i];
+    if (!(this.watched & pins)) return;
+    for (let i = 0; i < this.live.length; i++) {
+      const runner = this.live[i];
       if (!(runner.watched & pins)) continue;
       runner.wake();
       if (runner.nextAt < this.nextAt) this.nextAt = runner.nextAt;
@@ -103,6 +107,7 @@ export class Pio extends Registers implements PioShared {
       this.wakeAll();
       super.write(offset, offset === REG.ctrl ? value & 0xf : value);
       this.configure(offset, value);
+      this.live = this.runners.filter(({ enabled, machine }) => enabled || machine.injected >= 0);
     }
     this.fifosChanged = true;
     this.settle();
@@ -123,7 +128,7 @@ export class Pio extends Registers implements PioShared {
 
   /** Passes on whatever the machines or the processor have just changed. */
   private settle(): void {
-    const { runners } = this;
+    const { runners, live } = this;
     const irqChanged = this.irq !== this.nextIrq;
     if (irqChanged) this.wakeAll();
     this.irq = this.nextIrq;
@@ -140,9 +145,12 @@ export class Pio extends Registers implements PioShared {
       this.interrupts[0](this.interruptStatus(REG.inte0) !== 0);
       this.interrupts[1](this.interruptStatus(REG.inte1) !== 0);
     }
-    let nextAt = runners[0].nextAt;
-    for (let i = 1; i < 4; i++) if (runners[i].nextAt < nextAt) nextAt = runners[i].nextAt;
-    this.nextAt = nextAt;
+    this.nextAt = Infinity;
+    this.watched = 0;
+    for (let i = 0; i < live.length; i++) {
+      if (live[i].nextAt < this.nextAt) this.nextAt = live[i].nextAt;
+      this.watched |= live[i].watched;
+    }
   }
 
   private wakeAll(): void {
