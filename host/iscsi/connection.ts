@@ -7,6 +7,8 @@ import { PduReader } from './pdu-reader.js';
 import { At, FINAL, NO_TAG, Opcode, Pdu, ProtocolError, type Digests } from './pdu.js';
 import { portalName } from './target-names.js';
 
+const WORTH_A_WRITE = 32 * 1024;
+
 interface ConnectionEvents {
   /** A listener may throw a `ProtocolError`. */
   pdu: [pdu: Pdu];
@@ -89,9 +91,13 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     if (((limit - this.maxCmdSn) | 0) > 0) this.maxCmdSn = limit;
     pdu.set(At.STAT_SN, this.statSn).set(At.EXP_CMD_SN, this.expCmdSn).set(At.MAX_CMD_SN, this.maxCmdSn);
     const { socket } = this;
-    socket.cork();
+    // Small PDUs of one turn of the event loop share a system call.
+    if (socket.writableCorked === 0) {
+      socket.cork();
+      process.nextTick(() => socket.uncork());
+    }
     for (const part of pdu.encode(this.reader.digests)) socket.write(part);
-    socket.uncork();
+    if (socket.writableLength >= WORTH_A_WRITE) socket.uncork();
     if (this.congested) socket.pause();
   }
 
@@ -104,6 +110,7 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     if (this.closed) return;
     this.closed = true;
     clearTimeout(this.timer);
+    this.socket.uncork();
     if (this.socket.writableLength === 0) this.socket.destroySoon();
     else this.socket.destroy();
     this.emit('closed', fault);

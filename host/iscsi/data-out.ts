@@ -3,10 +3,15 @@
  * Each later burst is asked for by an R2T when the one before is used up, so a write of any size holds one burst.
  */
 import { asBuffer } from '../scsi/bytes.js';
+import { condition, SenseKey } from '../scsi/conditions.js';
+import { check } from '../scsi/sense.js';
 import { TaskAborted } from '../target/task.js';
 import type { Connection } from './connection.js';
 import type { Parameters } from './negotiation.js';
 import { At, FINAL, NO_DATA, NO_TAG, Opcode, Pdu, ProtocolError } from './pdu.js';
+
+/** RFC 7143 §7.9: a wrong DataSN means that a PDU was lost. The burst is taken to its end, and the command fails. */
+const LOST_DATA = condition(SenseKey.ABORTED_COMMAND, 0x47, 0x05, 'data lost on the network');
 
 interface Burst {
   readonly transferTag: number;
@@ -23,6 +28,7 @@ export class DataOut {
   private burst?: Burst;
   private waiter?: () => void;
   private cancelled = false;
+  private damaged = false;
 
   constructor(
     private readonly command: Pdu,
@@ -52,9 +58,8 @@ export class DataOut {
   accept(pdu: Pdu): void {
     const { burst } = this;
     if (burst?.transferTag !== pdu.word(At.TRANSFER_TAG)) throw new ProtocolError('it sent data that was not due');
-    if (pdu.word(At.DATA_SN) !== burst.dataSn++ || pdu.word(At.BUFFER_OFFSET) !== this.arrived) {
-      throw new ProtocolError('it sent data out of order');
-    }
+    if (pdu.word(At.BUFFER_OFFSET) !== this.arrived) throw new ProtocolError('it sent data out of order');
+    if (pdu.word(At.DATA_SN) !== burst.dataSn++) this.damaged = true;
     const missing = burst.buffer.length - burst.filled - pdu.data.length;
     const endsEarly = missing > 0 && pdu.has(FINAL) && burst.transferTag !== NO_TAG;
     if (missing < 0 || endsEarly) throw new ProtocolError('a burst of data had the wrong length');
@@ -76,6 +81,7 @@ export class DataOut {
   /** Gives fewer bytes only where the initiator has no more. */
   async take(length: number): Promise<Buffer> {
     while (this.held.length < length && !this.complete) await this.solicit();
+    if (this.damaged) throw check(LOST_DATA);
     const data = this.held.subarray(0, length);
     this.held = this.held.subarray(data.length);
     return data;

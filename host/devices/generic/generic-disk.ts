@@ -4,10 +4,9 @@ import { basename } from 'node:path';
 import { ascii } from '../../scsi/bytes.js';
 import * as pages from '../../scsi/disk-pages.js';
 import { DeviceType, encodeInquiry } from '../../scsi/inquiry.js';
-import { DPO_FUA_BIT, type PageLayout } from '../../scsi/mode-parameters.js';
+import { DPO_FUA_BIT } from '../../scsi/mode-parameters.js';
 import { encodeFixedSense } from '../../scsi/sense.js';
 import { readBuffer, writeBuffer } from '../buffer-commands.js';
-import * as common from '../common-commands.js';
 import type { Device } from '../device.js';
 import * as block from '../disk/block-commands.js';
 import { formatUnit, readDefectData, reassignBlocks } from '../disk/defect-commands.js';
@@ -15,10 +14,10 @@ import type { Disk, DiskProfile } from '../disk/disk.js';
 import { standardRecovery } from '../disk/error-recovery.js';
 import { uniformGeometry, type Geometry } from '../disk/geometry.js';
 import { readLong, writeLong, type LongFormat } from '../disk/long-commands.js';
+import { adjustablePage } from '../modes/adjustable-page.js';
 import type { ModePage } from '../modes/mode-pages.js';
-import { FORGIVING_SELECT, modeSelect10, modeSelect6 } from '../modes/mode-select.js';
-import { modeSense10, modeSense6 } from '../modes/mode-sense.js';
 import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
+import { COMMON_COMMANDS } from './common.js';
 
 export const GENERIC_RULES: UnitRules = {
   ...SCSI2_RULES,
@@ -39,14 +38,9 @@ function geometry(disk: Disk): Geometry {
   return uniformGeometry({ cylinders, heads, sectorsPerTrack, sectorSize: disk.blockSize }, disk.mediumSize);
 }
 
-/** Every field may be set, and reads back. */
-function adjustable(layout: PageLayout, defaults: Buffer = layout.encode()): ModePage<Disk> {
-  return { code: layout.code, changeable: layout.changeable(...Object.keys(layout.fields)), defaults: () => defaults };
-}
-
 const MODE_PAGES: readonly ModePage<Disk>[] = [
-  adjustable(pages.ERROR_RECOVERY_PAGE, pages.ERROR_RECOVERY_PAGE.encode({ retries: 8, writeRetries: 8 })),
-  adjustable(pages.DISCONNECT_PAGE),
+  adjustablePage(pages.ERROR_RECOVERY_PAGE, { retries: 8, writeRetries: 8 }),
+  adjustablePage(pages.DISCONNECT_PAGE),
   {
     code: pages.FORMAT_PAGE.code,
     defaults: ({ geometry: { heads, sectorsPerTrack, sectorSize }, format, profile }) =>
@@ -70,7 +64,7 @@ const MODE_PAGES: readonly ModePage<Disk>[] = [
         rotationRate: 3600,
       }),
   },
-  adjustable(pages.VERIFY_RECOVERY_PAGE, pages.VERIFY_RECOVERY_PAGE.encode({ retries: 8 })),
+  adjustablePage(pages.VERIFY_RECOVERY_PAGE, { retries: 8 }),
   {
     code: pages.CACHING_PAGE.code,
     changeable: pages.CACHING_PAGE.changeable('writeCache', 'readCacheDisabled'),
@@ -115,18 +109,7 @@ export const genericDisk: DiskProfile = {
       ...(purpose === 'verify' && { ...modes.values(pages.VERIFY_RECOVERY_PAGE), readContinuous: false }),
     }),
   commands: [
-    common.testUnitReady,
-    common.requestSense,
-    common.inquiry,
-    common.reserve,
-    common.release,
-    common.sendDiagnostic,
-    common.receiveDiagnosticResults,
-    common.preventAllow,
-    modeSense6(),
-    modeSense10(),
-    modeSelect6(FORGIVING_SELECT),
-    modeSelect10(FORGIVING_SELECT),
+    ...COMMON_COMMANDS,
     readBuffer,
     writeBuffer,
     formatUnit,

@@ -1,0 +1,1 @@
+export const EXPECTED_FAILURES: Record<string, { tests: string[]; because: string }[]> = {};
