@@ -66,6 +66,8 @@ class Segment {
     const step = leastCommonMultiple(source.blockSize, destination.blockSize);
     if (length % step !== 0) throw this.invalid(DISK_SEGMENT.fields.blocks);
     this.disk.checkRange(this.lbaOf(ownSide), length / own.blockSize);
+    const overwritesAll = ownSide === 'destination' && length / own.blockSize === this.disk.blocks;
+    if (overwritesAll) await this.disk.ready().beforeDataLoss?.(COPY.name);
 
     for (const [done, count] of pieces(0, length, step * Math.ceil(TRANSFER_PIECE_BYTES / step))) {
       this.io.throwIfAborted();
