@@ -71,8 +71,9 @@ export async function receiveBlocks(
   disk.access('write', range.lba, range.blocks);
   for (const [lba, blocks] of piecesOf(disk, range)) {
     const data = await io.receive(blocks * disk.blockSize, disk.blockSize);
-    await disk.writeBlocks(lba, data.subarray(0, data.length - (data.length % disk.blockSize)));
-    if (data.length < blocks * disk.blockSize) break;
+    // An iSCSI initiator may send less than the CDB says. The rest is still asked for, so that its residual is right.
+    const whole = data.subarray(0, data.length - (data.length % disk.blockSize));
+    if (whole.length > 0) await disk.writeBlocks(lba, whole);
   }
   await disk.commit(io.initiator, range.forceUnitAccess);
 }
