@@ -1,9 +1,10 @@
-import { access, open, rm } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { UserError } from '../errors.js';
 import { statePathOf } from './drive-state.js';
-import { syncFolderOf } from './durable-file.js';
+import { exists, syncFolderOf } from './durable-file.js';
 import { fileError } from './file-errors.js';
 import { nativeFiles } from './native-files.js';
+import { overlayPathOf } from './overlay/overlay-file.js';
 
 /** Makes a sparse file of zeros. It never replaces a file. */
 export async function createBlankImage(path: string, size: number): Promise<void> {
@@ -11,7 +12,7 @@ export async function createBlankImage(path: string, size: number): Promise<void
     throw fileError('create', path, error);
   });
   try {
-    await refuseLeftoverState(path);
+    await refuseLeftovers(path);
     // Only Windows needs telling, and a file system with no holes still holds the image.
     await nativeFiles.sparse(file.fd).catch(() => undefined);
     await file.truncate(size);
@@ -20,17 +21,16 @@ export async function createBlankImage(path: string, size: number): Promise<void
     await syncFolderOf(path);
   } catch (error) {
     await file.close();
-    await rm(path);
+    await rm(path, { force: true });
     throw fileError('create', path, error);
   }
 }
 
-async function refuseLeftoverState(path: string): Promise<void> {
-  const statePath = statePathOf(path);
-  const exists = await access(statePath).then(
-    () => true,
-    () => false,
-  );
-  if (exists)
-    throw new UserError(`${statePath} belongs to an earlier image of that name; remove it or choose another name.`);
+/** A new image must not inherit the defect lists or the changes of an earlier one. */
+export async function refuseLeftovers(path: string): Promise<void> {
+  for (const leftover of [statePathOf(path), overlayPathOf(path)]) {
+    if (await exists(leftover)) {
+      throw new UserError(`${leftover} belongs to an earlier image of that name; remove it or choose another name.`);
+    }
+  }
 }

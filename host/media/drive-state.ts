@@ -8,6 +8,8 @@ import { errorCode, UserError } from '../errors.js';
 import { replaceFile } from './durable-file.js';
 import { describeFileError, fileError } from './file-errors.js';
 import { MediumError } from './medium.js';
+import { Turns } from './turns.js';
+import { refuseNewer } from './versions.js';
 
 const VERSION = 1;
 const MOST_BYTES = 16 * 1024 * 1024;
@@ -29,7 +31,7 @@ export interface StateSection<T> {
 }
 
 export class DriveState {
-  private saving: Promise<unknown> = Promise.resolve();
+  private readonly saving: Turns = new Turns();
 
   /** With no path, or read-only, changes last until the process ends. */
   constructor(
@@ -38,15 +40,21 @@ export class DriveState {
     private sections: Readonly<Record<string, unknown>> = {},
   ) {}
 
-  static async beside(imagePath: string, readOnly: boolean): Promise<DriveState> {
+  /** With no file beside the image, the state starts as a copy of `inherited`. */
+  static async beside(imagePath: string, readOnly: boolean, inherited?: DriveState): Promise<DriveState> {
     const path = statePathOf(imagePath);
     try {
       if ((await stat(path)).size > MOST_BYTES) throw damaged(path, 'it is over 16 MiB');
       return new DriveState(path, readOnly, parseSections(path, await readFile(path, 'utf8')));
     } catch (error) {
-      if (errorCode(error) === 'ENOENT') return new DriveState(path, readOnly);
+      if (errorCode(error) === 'ENOENT') return new DriveState(path, readOnly, inherited?.sections);
       throw fileError('read', path, error);
     }
+  }
+
+  /** Gives a copy of the image the same state. A drive fresh from the factory needs no file. */
+  async copyBeside(imagePath: string): Promise<void> {
+    if (Object.keys(this.sections).length > 0) await new DriveState(statePathOf(imagePath)).save(this.sections);
   }
 
   /** `schema` must take `{}`, which stands for a drive fresh from the factory. */
@@ -56,7 +64,7 @@ export class DriveState {
     const section = {
       value: parsed.data,
       update: (change: Partial<T>): Promise<void> =>
-        this.inTurn(async () => {
+        this.saving.take(async () => {
           const value = { ...section.value, ...change };
           await this.save({ ...this.sections, [name]: value });
           section.value = value;
@@ -65,17 +73,11 @@ export class DriveState {
     return section;
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.saving.then(work);
-    this.saving = done.catch(() => undefined);
-    return done;
-  }
-
-  private async save(sections: Record<string, unknown>): Promise<void> {
+  private async save(sections: Readonly<Record<string, unknown>>): Promise<void> {
     if (this.path !== undefined && !this.readOnly) {
       const text = JSON.stringify({ format: envelope.shape.format.value, version: VERSION, sections });
       try {
-        if (text.length >= MOST_BYTES) throw new Error('it would pass 16 MiB; clear the defect lists');
+        if (Buffer.byteLength(text) >= MOST_BYTES) throw new Error('it would pass 16 MiB; clear the defect lists');
         await replaceFile(this.path, `${text}\n`);
       } catch (cause) {
         throw new MediumError('write', describeFileError('write', this.path, cause), { cause });
@@ -92,13 +94,9 @@ function parseSections(path: string, text: string): Record<string, unknown> {
   } catch {
     throw damaged(path, 'it is not JSON');
   }
+  refuseNewer(path, json, envelope.shape.format.value, VERSION);
   const parsed = envelope.safeParse(json);
   if (!parsed.success) throw damaged(path, firstIssue(parsed.error));
-  if (parsed.data.version > VERSION) {
-    throw new UserError(
-      `${path} was written by a newer scsibridge (version ${parsed.data.version}); upgrade to open it.`,
-    );
-  }
   return parsed.data.sections;
 }
 

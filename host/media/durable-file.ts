@@ -1,4 +1,4 @@
-import { open } from 'node:fs/promises';
+import { lstat, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import writeFileAtomic from 'write-file-atomic';
 
@@ -6,6 +6,13 @@ import writeFileAtomic from 'write-file-atomic';
 export async function replaceFile(path: string, contents: string | Buffer): Promise<void> {
   await writeFileAtomic(path, contents);
   await syncFolderOf(path);
+}
+
+export function exists(path: string): Promise<boolean> {
+  return lstat(path).then(
+    () => true,
+    () => false,
+  );
 }
 
 /** A new name lasts only once its folder is synced. Windows has no such call and needs none. */

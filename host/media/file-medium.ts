@@ -38,6 +38,13 @@ export class FileMedium implements Medium {
     return this.length;
   }
 
+  /** For a reader that depends on the file staying as it is. Other readers are still welcome. */
+  keepWritersOut(): void {
+    if (!nativeFiles.tryLock(this.file.fd, ...LOCK_RANGE, { shared: true })) {
+      throw new UserError(`${this.path} is locked by another writer; stop that program first.`);
+    }
+  }
+
   async read(offset: number, length: number): Promise<Buffer> {
     const data = Buffer.allocUnsafe(length);
     try {
@@ -101,6 +108,7 @@ export class FileMedium implements Medium {
   /** The system lets writes to a deleted or shortened file succeed, which would lose them without a word. */
   private async change(work: () => Promise<void>): Promise<void> {
     try {
+      if (this.readOnly) throw new Error('it was opened read-only');
       const { nlink, size } = fstatSync(this.file.fd);
       if (nlink === 0) throw new Error('it was deleted or replaced while in use; restart with an image that exists');
       if (size < this.length) throw cutShort();

@@ -11,6 +11,14 @@ export interface ImageHints {
   readonly sectorsPerTrack?: number;
 }
 
+/** Addresses count 2,048-byte blocks from the start of the disc, as READ TOC gives them. */
+export interface Track {
+  readonly number: number;
+  readonly kind: 'data' | 'audio';
+  readonly start: number;
+  readonly blocks: number;
+}
+
 export interface Image {
   readonly path: string;
   readonly format: string;
@@ -19,6 +27,10 @@ export interface Image {
   readonly medium: Medium;
   readonly state: DriveState;
   readonly hints: ImageHints;
+  /** A CD's tracks. The medium holds the user data of the first data track. */
+  readonly tracks?: readonly Track[];
+  /** One-line remarks for the user, about how the file was opened. */
+  readonly notices?: readonly string[];
   /** Awaited before a command drops data wholesale, so that the owner can keep what is needed to undo it. */
   readonly beforeDataLoss?: (reason: string) => Promise<void>;
 }

@@ -27,6 +27,11 @@ export class MediumError extends Error {
   }
 }
 
+/** A format with a fixed size keeps other things past the end of the disk, which a stray access must not reach. */
+export function checkWithin({ size }: Medium, offset: number, length: number): void {
+  if (offset < 0 || offset + length > size) throw new RangeError('access past the end of the medium');
+}
+
 const PIECE_BYTES = 1024 * 1024;
 
 /** Cuts a range into `[offset, length]` pieces, so that memory does not grow with it. */
@@ -34,18 +39,43 @@ export function* pieces(offset: number, length: number, most: number = PIECE_BYT
   for (let done = 0; done < length; done += most) yield [offset + done, Math.min(most, length - done)];
 }
 
+/** Cuts a range at each multiple of `unit`, into `[unit number, offset within it, length, bytes before it]`. */
+export function* spans(offset: number, length: number, unit: number): Generator<[number, number, number, number]> {
+  for (let done = 0; done < length;) {
+    const within = (offset + done) % unit;
+    const count = Math.min(unit - within, length - done);
+    yield [Math.floor((offset + done) / unit), within, count, done];
+    done += count;
+  }
+}
+
+export function roundUp(value: number, unit: number): number {
+  return Math.ceil(value / unit) * unit;
+}
+
+export function isBlank(data: Uint8Array): boolean {
+  return data.length === 0 || (data[0] === 0 && Buffer.compare(data.subarray(1), data.subarray(0, -1)) === 0);
+}
+
+/** Reads with zeros in place of whatever lies past the end. */
+export async function readPadded(medium: Medium, offset: number, length: number): Promise<Buffer> {
+  const present = Math.max(0, Math.min(length, medium.size - offset));
+  if (present === 0) return Buffer.alloc(length);
+  const data = await medium.read(offset, present);
+  return present === length ? data : Buffer.concat([data], length);
+}
+
 /** Writes zeros only over data, so that holes stay holes. */
 export async function zeroByWriting(medium: Medium, offset: number, length: number): Promise<void> {
-  const zeros = Buffer.alloc(Math.min(length, PIECE_BYTES));
   for (const [start, count] of pieces(offset, length)) {
-    const blank = zeros.subarray(0, count);
-    if (!blank.equals(await medium.read(start, count))) await medium.write(start, blank);
+    if (!isBlank(await medium.read(start, count))) await medium.write(start, Buffer.alloc(count));
   }
 }
 
 /** Repeats `pattern` over a range. */
 export async function fill(medium: Medium, offset: number, length: number, pattern: Uint8Array): Promise<void> {
-  if (pattern.every((byte) => byte === 0)) return medium.zero(offset, length);
+  if (isBlank(pattern)) return medium.zero(offset, length);
+  if (length === 0) return;
   const repeats = Math.ceil(Math.min(length, PIECE_BYTES) / pattern.length);
   const piece = Buffer.alloc(repeats * pattern.length, pattern);
   for (const [start, count] of pieces(offset, length, piece.length))

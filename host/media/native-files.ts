@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 
 interface NativeFiles {
-  tryLock(fd: number, offset: number, length: number): boolean;
+  tryLock(fd: number, offset: number, length: number, options?: { shared: boolean }): boolean;
   /** Punches a hole. */
   trim(fd: number, offset: number, length: number): Promise<void>;
   /** Marks a file as sparse, on Windows. */

@@ -1,24 +1,55 @@
-import { extname } from 'node:path';
 import { UserError } from '../errors.js';
 import { DriveState } from './drive-state.js';
-import { FileMedium } from './file-medium.js';
 import type { Image } from './image.js';
+import { closingOnFailure, openFile, type OpenFile } from './open-file.js';
+import { overlayPathOf } from './overlay/overlay-file.js';
+import { commitOverlay, openOverlay, overlayStatus } from './overlay/overlay.js';
 
 export interface OpenOptions {
   readonly readOnly?: boolean;
+  /** Writes go to a file beside the image, until `commitOverlay` or `discardOverlay`. With `readOnly`, shows them. */
+  readonly overlay?: boolean;
+  /** With `readOnly`: refuses an image that is being written, and keeps writers out, so that a copy is consistent. */
+  readonly steady?: boolean;
 }
 
-export async function openImage(path: string, { readOnly = false }: OpenOptions = {}): Promise<Image> {
-  const medium = await FileMedium.open(path, readOnly);
-  try {
-    const isTape = extname(path).toLowerCase() === '.tap';
-    if (medium.size === 0 && !isTape) {
-      throw new UserError(`${path} is empty; copy the image again, or make a blank one with "scsibridge create".`);
-    }
-    const state = await DriveState.beside(path, readOnly);
-    return { path, format: isTape ? 'tap' : 'raw', kind: isTape ? 'tape' : 'disk', medium, state, hints: {} };
-  } catch (error) {
-    await medium.close();
-    throw error;
+/** The content of the file decides its format. */
+export async function openImage(path: string, options: OpenOptions = {}): Promise<Image> {
+  const { readOnly = false, overlay = false, steady = false } = options;
+  const status = await overlayStatus(path);
+  if (status === 'committing' && !readOnly) {
+    await commitOverlay(path);
+    const image = await openImage(path, { overlay });
+    return withNotice(image, `${path} was in the middle of taking its overlay; that is now finished.`);
   }
+  const overlaid = status === 'committing' || (overlay && (status === 'open' || !readOnly));
+  const access = (readOnly ? steady : overlay) ? 'hold' : readOnly ? 'read' : 'write';
+  const file = await openFile(path, access);
+  return closingOnFailure(path, file.medium, async () => {
+    const image = await plainImage(file, readOnly || overlaid);
+    if (overlaid) {
+      const state = await DriveState.beside(overlayPathOf(file.realPath), readOnly, image.state);
+      return { ...image, state, medium: await openOverlay(file, readOnly ? access : 'write') };
+    }
+    if (status === 'open') {
+      const pending = `${path} has changes in ${overlayPathOf(file.realPath)}`;
+      if (image.medium.readOnly) return withNotice(image, `${pending}, which are left out; add --overlay to see them.`);
+      throw new UserError(`${pending}, which writing to it would spoil; add --overlay, or commit or discard them.`);
+    }
+    if (readOnly || !file.format.readOnly) return image;
+    return withNotice(
+      image,
+      `${path} is served write-protected, as its format (${file.format.title}) is read-only; to write, use an overlay or "scsibridge convert".`,
+    );
+  });
+}
+
+async function plainImage(file: OpenFile, readOnly: boolean): Promise<Image> {
+  const { path, realPath, format, kind, medium, hints, tracks, notices = [] } = file;
+  const state = await DriveState.beside(realPath, readOnly || medium.readOnly);
+  return { path, format: format.name, kind, medium, state, hints, tracks, notices };
+}
+
+function withNotice(image: Image, notice: string): Image {
+  return { ...image, notices: [...(image.notices ?? []), notice] };
 }

@@ -1,0 +1,53 @@
+/** Opens an image file by its content, with no regard to any overlay. */
+import { realpath } from 'node:fs/promises';
+import { errorCode } from '../errors.js';
+import { fileError } from './file-errors.js';
+import { FileMedium } from './file-medium.js';
+import { probe, type Contents, type Format } from './formats/format.js';
+import { identify } from './formats/index.js';
+
+/** `hold` reads, and keeps writers out. `write` falls back to reading where the format cannot be written. */
+export type Access = 'read' | 'hold' | 'write';
+
+export interface OpenFile extends Contents {
+  readonly path: string;
+  /** With links followed. Whatever is kept beside an image is kept beside this. */
+  readonly realPath: string;
+  readonly format: Format;
+}
+
+export async function openFile(path: string, access: Access): Promise<OpenFile> {
+  // A file that is refused or only read needs neither leave to write nor the lock.
+  const writes = access === 'write' && !(await formatOf(path)).readOnly;
+  const file = await FileMedium.open(path, !writes);
+  return closingOnFailure(path, file, async () => {
+    if (access === 'hold') file.keepWritersOut();
+    const realPath = await realpath(path);
+    const found = await probe(path, file);
+    const format = await identify(found);
+    return { ...(await format.open(found)), path, realPath, format };
+  });
+}
+
+async function formatOf(path: string): Promise<Format> {
+  const file = await FileMedium.open(path, true);
+  try {
+    return await identify(await probe(path, file));
+  } finally {
+    await file.close();
+  }
+}
+
+/** Runs `work`, which takes over `resource` only if it succeeds. */
+export async function closingOnFailure<T>(
+  path: string,
+  resource: { close(): Promise<void> },
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    await resource.close();
+    throw errorCode(error) === undefined ? error : fileError('open', path, error);
+  }
+}

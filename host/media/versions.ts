@@ -1,0 +1,10 @@
+import { z } from 'zod';
+import { UserError } from '../errors.js';
+
+/** Comes before any other check, since a later version may have any shape, and must not be called damaged. */
+export function refuseNewer(path: string, json: unknown, format: string, newest: number): void {
+  const version = z.object({ format: z.literal(format), version: z.int().gt(newest) }).safeParse(json).data?.version;
+  if (version !== undefined) {
+    throw new UserError(`${path} was written by a newer scsibridge (version ${version}); upgrade to open it.`);
+  }
+}
