@@ -117,7 +117,7 @@ export class IoProcess implements QueuedTask {
     if (typeof admission === 'object') throw new CheckCondition(admission);
     const turn = new Promise<void>((resolve) => (this.endWait = resolve));
     this.admitted = true;
-    this.unit.queue.enter(this, admission);
+    this.unit.enter(this, admission);
     await turn;
     return undefined;
   }

@@ -4,7 +4,7 @@ import type { Device } from '../devices/device.js';
 import { senseOf, type Sense } from '../scsi/sense.js';
 import { admission, type Admission } from './admission.js';
 import { InitiatorStates } from './initiator-state.js';
-import { TaskQueue, type QueuedTask } from './task-queue.js';
+import { TaskQueue, type Place, type QueuedTask } from './task-queue.js';
 import type { TaskRequest } from './task.js';
 
 export class LogicalUnit {
@@ -31,12 +31,17 @@ export class LogicalUnit {
     const hasSense = this.initiators.of(initiator).sense !== undefined;
     const applicant = { request, opcode, linked, hasSense, queueStopped: this.senseHolders.size > 0 };
     const verdict = admission(applicant, this.queue, this.device.rules.queue);
-    if (verdict === 'queued') this.dropSense(initiator);
     if (typeof verdict === 'object') {
       this.holdSense(request, verdict);
       this.queue.abort((task) => task.initiator === initiator);
     }
     return verdict;
+  }
+
+  /** A command that joins the queue behind held sense is not going to fetch it, so the sense is given up. */
+  enter(task: QueuedTask & { readonly request: TaskRequest }, place: Place): void {
+    this.queue.enter(task, place);
+    if (place === 'queued') this.dropSense(task.request.initiator);
   }
 
   /** Keeps sense for the initiator's REQUEST SENSE. Its waiting tasks stay put until then, or they would wipe it. */
