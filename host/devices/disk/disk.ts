@@ -196,12 +196,16 @@ export class Disk extends Device {
 
   protected mount(): void {
     this.format = this.stateSection('format', formatSchema);
-    this.modes = new ModePages(this.profile.pages, this, this.stateSection('modes', savedPagesSchema));
+    this.modes = this.mountModes();
     this.blockSize = this.savedBlockSize;
     this.spinning = true;
     const flaws = [...this.flaws('correctable'), ...this.flaws('unreadable')];
     this.defects = new Defects(this.stateSection('defects', defectsSchema), flaws, () => this.geometry);
     this.notices = this.image === undefined ? [] : this.vet(this.image);
+  }
+
+  protected mountModes(): ModePages<Disk> {
+    return new ModePages(this.profile.pages, this, this.stateSection('modes', savedPagesSchema));
   }
 
   /** Refuses an image that cannot be served, and gives the notices for one that can. */

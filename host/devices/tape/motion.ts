@@ -71,7 +71,7 @@ async function receiveWhole(source: TapeSource, length: number, blockSize?: numb
   const parts = [];
   for (const [, count] of pieces(0, length, TRANSFER_PIECE_BYTES)) parts.push(await source.receive(count, blockSize));
   const data = Buffer.concat(parts);
-  if (data.length < length) throw check('invalidCdbField');
+  if (data.length < length) throw check('parameterListLength');
   return data;
 }
 

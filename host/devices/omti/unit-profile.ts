@@ -1,0 +1,89 @@
+/** What Winchesters, floppies and the tape have in common: identity, rules and the commands of OMTI §4.1 and §4.2. */
+import { CdbLayout } from '../../scsi/cdb.js';
+import { INQUIRY, RELEASE, REQUEST_SENSE, SEND_DIAGNOSTIC } from '../../scsi/common-commands.js';
+import { DeviceType, encodeInquiry, type Identity } from '../../scsi/inquiry.js';
+import { uint } from '../../scsi/layout.js';
+import { check } from '../../scsi/sense.js';
+import { readBuffer, writeBuffer, type HasBuffer } from '../buffer-commands.js';
+import { command, refusing, type Command, type CommandIo } from '../command.js';
+import * as common from '../common-commands.js';
+import type { DeviceProfile } from '../device.js';
+import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
+import type { Seat, Unit } from './controller.js';
+import type { OmtiModel } from './model.js';
+import { CONFIGURATION_ERROR, encodeSense, ILLEGAL_FUNCTION, IN_PROGRESS, SENSE_CODES } from './sense.js';
+import { asksForDefaults, ATTENTION_PAGE, modeSelect, modeSense } from './unit-pages.js';
+
+const RULES: UnitRules = {
+  ...SCSI2_RULES,
+  gates: ['reservation', 'attention', 'opcode', 'reservedBits', 'lun'],
+  stacksAttentions: false,
+  senseReportsAttention: false,
+  anonymousInitiator: 0,
+  passesReservation: (cdb) => cdb[0] === RELEASE.opcode,
+  passesAbsentLun: asksForDefaults,
+};
+
+/** Page 0's UnitAttn: the condition is in the sense, but no command fails for it. */
+const QUIET_RULES: UnitRules = { ...RULES, attention: 'silent', senseReportsAttention: true };
+
+function identityOf({ product }: OmtiModel): Identity {
+  return { vendor: 'SMS', product, revision: 'A' };
+}
+
+export function inquiryData({ controller, slot }: Seat, removable: boolean): Buffer {
+  const deviceType = slot.kind === 'tape' ? DeviceType.TAPE : DeviceType.DISK;
+  return encodeInquiry({ deviceType, removable, version: 1, responseFormat: 1 }, identityOf(controller.model));
+}
+
+export function unitProfile(seat: Seat): Seat & Omit<DeviceProfile<Unit>, 'commands'> {
+  const { controller, slot } = seat;
+  const removable = slot.kind !== 'winchester';
+  const unconfigured = removable && controller.lacksConfiguration;
+  return {
+    ...seat,
+    name: controller.model.name,
+    removable,
+    senseCodes: unconfigured ? { ...SENSE_CODES, reset: CONFIGURATION_ERROR } : SENSE_CODES,
+    rules: ({ modes }) => (modes.values(ATTENTION_PAGE).quiet ? QUIET_RULES : RULES),
+    inquiry: () => inquiryData(seat, removable),
+    encodeSense: (sense) => encodeSense(sense),
+  };
+}
+
+/** A COPY sent to one LUN also works another, whose own queue knows nothing of it. */
+export function refuseWhileCopying(unit: Unit, { cdb }: CommandIo): void {
+  const isQuery = cdb[0] === INQUIRY.opcode || cdb[0] === REQUEST_SENSE.opcode;
+  if (!isQuery && unit.profile.controller.copying.has(unit)) throw check(IN_PROGRESS);
+}
+
+function onControllerBuffer(shared: Command<HasBuffer>, lengthField: string): Command<Unit> {
+  return {
+    cdb: shared.cdb.with({ [lengthField]: uint(7, 2) }).refusing('mode', 'bufferId', 'offset'),
+    run: (cdb, unit, io) => shared.run(cdb, unit.profile.controller, io),
+  };
+}
+
+const sendDiagnostic = command(
+  SEND_DIAGNOSTIC.refusing('pageFormat', 'deviceOffline', 'unitOffline', 'length'),
+  (_, unit: Unit) => common.selfTest(unit),
+);
+
+export const UNIT_COMMANDS: readonly Command<Unit>[] = [
+  common.testUnitReady,
+  common.requestSense,
+  common.scsi1Inquiry,
+  refusing(common.reserve, 'reservationId', 'extentListLength'),
+  refusing(common.release, 'reservationId'),
+  sendDiagnostic,
+  modeSelect,
+  modeSense,
+  onControllerBuffer(readBuffer, 'allocationLength'),
+  onControllerBuffer(writeBuffer, 'length'),
+];
+
+/** A command that the controller knows, but not for this kind of drive. */
+export function illegalFunction({ name, opcode, length }: CdbLayout): Command<Unit> {
+  const anyBits = Object.fromEntries(Array.from({ length: length - 2 }, (_, at) => [`byte${at + 1}`, uint(at + 1)]));
+  return command(new CdbLayout(name, opcode, anyBits, { length }), () => Promise.reject<void>(check(ILLEGAL_FUNCTION)));
+}
