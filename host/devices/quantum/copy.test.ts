@@ -54,6 +54,14 @@ describe.each(['q250', 'q280'])('%s §6.5.13 COPY', (name) => {
     expect(await rig.refusal(...copy(`${DISKS} ${segment('00 20 0000', 3, 0, 0)}`))).toBe('5/26');
   });
 
+  it('Table 6-26: reads from a CD-ROM, and never writes to one', async () => {
+    const { rig, own } = await withDisk();
+    rig.add('cdrom', [{ image: memoryImage(peerData, 'cd', true) }], 2);
+    await rig.good(...copy(`${DISKS} ${segment('40 00 0000', 2, 1, 0)}`));
+    expect(blocks(own, 0, 8).equals(blocks(peerData, 4, 8))).toBe(true);
+    expect(await rig.refusal(...copy(`${DISKS} ${segment('00 40 0000', 4, 0, 0)}`))).toBe('5/26');
+  });
+
   it('§6.5.13.1: takes an empty list, and otherwise needs leave to disconnect', async () => {
     const { rig } = await withDisk();
     await rig.good('18 00 000000 00');

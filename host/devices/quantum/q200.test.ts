@@ -6,7 +6,7 @@ import { memoryImage } from '../../media/image.js';
 import { MediumError } from '../../media/medium.js';
 import { driveModel } from '../models.js';
 
-const { expectHex, hexNumber, selectBlocks, selectPages, READ_CAPACITY, START, STOP, TEST_UNIT_READY } = steps;
+const { expectHex, hexNumber, selectBlocks, READ_CAPACITY, START, STOP, TEST_UNIT_READY } = steps;
 
 const MODELS = [
   { name: 'q250', sectors: 103_698, last: ['019511', '00ca88', '006543'], perCylinder: 126 },
