@@ -41,7 +41,7 @@ export class Connection {
       parting = error.parting;
       if (parting.sense !== undefined) this.fail(parting.sense);
     } finally {
-      if (!this.status?.finished) this.process?.abort();
+      if (!this.status?.finished) this.process?.withdraw();
       this.process?.end();
     }
     await parting.effect?.();

@@ -24,8 +24,9 @@ export async function openBoardDoor<R extends Route>(
 ): Promise<BoardDoor<R>> {
   let isBusy = (): boolean => false;
   const route = await findRoute(() => isBusy());
-  const link = await BoardLink.open(route).catch((error: unknown) => {
-    route.simulator?.close();
+  const link = await BoardLink.open(route).catch(async (error: unknown) => {
+    // Waiting on a simulator whose firmware has crashed throws the true cause.
+    await route.simulator?.wait(0).finally(() => route.simulator?.close());
     throw error;
   });
   const role = new TargetRole(chain, link, { ...DEFAULT_BUS_SETTINGS, ...settings });

@@ -23,7 +23,7 @@ export interface Route extends LinkOptions {
 }
 
 /** Simulated time may stand still or crawl, so the wall clock says little about the simulated board. */
-const SIMULATOR_PATIENCE = { helloMs: [20_000], silenceMs: Infinity };
+const SIMULATOR_PATIENCE = { helloMs: [10_000], silenceMs: Infinity };
 
 export function addSimulationOptions(command: Command): Command {
   return command
@@ -50,7 +50,8 @@ export async function simulatedRoute(
 ): Promise<Required<Pick<Route, 'simulator'>> & Route> {
   const { startSimulator } = await import('../../hardware/simulator/index.js');
   const simulator = await startSimulator({ board: board === false ? undefined : board, firmware, hostBusy });
-  const connect: Route['connect'] = async () => streamCable('the simulated port', simulator.openSerial());
+  const name = firmware === undefined ? 'the simulated port' : `the simulated port (${firmware})`;
+  const connect: Route['connect'] = async () => streamCable(name, simulator.openSerial());
   return { simulator, connect, layout, patience: SIMULATOR_PATIENCE };
 }
 

@@ -32,9 +32,8 @@ export function addFirmware(program: Command, terminal: Terminal): void {
       const drive = await awaitBootDrive(named, port === undefined ? 0 : MOUNT_WAIT_MS);
       if (drive === undefined) {
         for (const line of DIRECTIONS) terminal.say(line);
-        throw new UserError(
-          "No board in boot mode was found; follow the steps above and try again, or give its drive's path.",
-        );
+        const where = named === undefined ? 'was found' : `is at ${named}`;
+        throw new UserError(`No board in boot mode ${where}; follow the steps above, and name its drive if need be.`);
       }
       await copyFirmware(await packagedFirmware(), drive);
       terminal.say(`Copied the firmware to ${drive}. The board restarts by itself; check it with "scsibridge doctor".`);
@@ -52,7 +51,7 @@ async function restartInBootMode(port: string): Promise<void> {
 async function awaitBootDrive(named: string | undefined, waitMs: number): Promise<string | undefined> {
   for (let waited = 0; ; waited += LOOK_INTERVAL_MS) {
     const drive = await findBootDrive(named === undefined ? await removableDrives() : [named]);
-    if (drive !== undefined || waited >= waitMs) return drive ?? named;
+    if (drive !== undefined || waited >= waitMs) return drive;
     await sleep(LOOK_INTERVAL_MS);
   }
 }

@@ -42,14 +42,9 @@ export async function findBootDrive(candidates: readonly string[]): Promise<stri
 
 export async function copyFirmware(uf2: Uint8Array, drive: string): Promise<void> {
   const id = await boardIdAt(drive);
-  if (id === undefined) {
-    throw new UserError(
-      `${drive} is not a board in boot mode, as it has no INFO_UF2.TXT; name the drive called ${RP2040_ID}.`,
-    );
-  }
   if (id !== RP2040_ID) {
     throw new UserError(
-      `${drive} is a ${id}, and the firmware runs only on the RP2040; use a board with the original Pico.`,
+      `${drive} is a ${id ?? 'drive of another kind'}, and the firmware runs only on the RP2040; use a board with the original Pico.`,
     );
   }
   const path = join(drive, 'scsibridge.uf2');

@@ -83,7 +83,7 @@ export class Session extends EventEmitter<SessionEvents> {
     }
     this.close('no answer');
     throw new UserError(
-      `${this.cable.name} does not answer, so it is not a board with the scsibridge firmware; check the port, or ${INSTALL_ADVICE}.`,
+      `There is no answer on ${this.cable.name}, so its firmware is damaged or is not scsibridge's; ${INSTALL_ADVICE}.`,
     );
   }
 
@@ -112,7 +112,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.over = true;
     clearInterval(this.pinger);
     this.cable.stream.off('data', this.onData).off('close', this.onClose).off('error', this.onClose);
-    this.greeting.resolve(`${this.cable.name} went away before it answered (${reason}); check the USB cable.`);
+    this.greeting.resolve(`The board on ${this.cable.name} left before it answered; check the USB cable.`);
     for (const answer of [...this.asked.values()].flat()) answer.resolve(null);
     this.emit('ended', reason);
   }
@@ -127,14 +127,12 @@ export class Session extends EventEmitter<SessionEvents> {
   private receive(chunk: Buffer): void {
     const messages = this.end.decode(chunk);
     if (messages.length > 0) this.silentPings = 0;
-    // After a fault the board has already told the computer BUSY, so that command must not run.
-    const doomed = messages.some(({ type }) => type === 'fault' || type === 'damaged');
     for (const message of messages) {
       if (this.over) return;
       if (message.type === 'damaged') return this.close(`bytes were damaged on the way: ${message.reason}`);
       if (message.type === 'fault') return this.close(`the board reported a fault: ${message.cause}`);
       if (message.type === 'wrongVersion') return this.refuseVersion(message.version);
-      if (!doomed || message.type !== 'selected') this.deliver(message);
+      this.deliver(message);
     }
   }
 

@@ -63,14 +63,16 @@ export class Phases {
   }
 
   private dataOut(length: number): Progress {
-    const parts: Uint8Array[] = [];
+    const good: Uint8Array[] = [];
+    let spoilt = false;
     for (let count = 0; count < length && !this.computer.attention;) {
       const { bytes, badParity } = this.computer.give('dataOut', length - count);
-      if (badParity && this.checkParity) return this.received(Buffer.concat([...parts, bytes.subarray(0, -1)]), true);
-      parts.push(bytes);
+      const spoils = badParity && this.checkParity;
+      if (!spoilt) good.push(spoils ? bytes.subarray(0, -1) : bytes);
+      spoilt ||= spoils;
       count += bytes.length;
     }
-    return this.received(Buffer.concat(parts), false);
+    return this.received(Buffer.concat(good), spoilt);
   }
 
   private command(): Progress {

@@ -1,0 +1,153 @@
+/** The whole path: a computer, the wires, the real firmware, a pty, serialport, `serve` in its own process, an image file. */
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { BOARD_NAMES, describeViolation, startSimulator, type Simulator } from '../../hardware/simulator/index.js';
+import { openSerialCable } from '../../host/link/serial-cable.js';
+import { READ_10, WRITE_10 } from '../../host/scsi/block-commands.js';
+import { TEST_UNIT_READY } from '../../host/scsi/common-commands.js';
+import { runCli, spawnCli } from '../support/cli.js';
+import { pattern, scratchFolder, scratchImage } from '../support/rig.js';
+
+const DISK_KIB = 360;
+const DISK_BLOCKS = DISK_KIB * 2;
+/** One block, a few, and more than the board's buffer. */
+const TRANSFER_BLOCKS = [1, 15, 128, 276, 300];
+
+function tool(name: string, ...args: string[]) {
+  const env = { ...process.env, PATH: `${process.env.PATH}:/sbin:/usr/sbin`, MTOOLS_SKIP_CHECK: '1' };
+  return execFileSync(name, args, { env, stdio: 'pipe' });
+}
+
+function fatImage(name: string, file: string, contents: Buffer) {
+  const folder = scratchFolder();
+  const path = join(folder, name);
+  writeFileSync(join(folder, file), contents);
+  tool('mkfs.fat', '-C', path, String(DISK_KIB));
+  tool('mcopy', '-i', path, join(folder, file), '::');
+  return path;
+}
+
+/** A pty at `port`, whose other end is the child's standard input and output. */
+async function pty(port: string) {
+  const socat = spawn('socat', [`PTY,link=${port},raw,echo=0`, 'STDIO'], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const closed = once(socat, 'close');
+  const remove = async () => {
+    socat.stdin.destroy();
+    socat.stdout.destroy();
+    socat.kill();
+    await closed;
+  };
+  onTestFinished(remove);
+  socat.stdin.on('error', () => undefined);
+  await vi.waitFor(() => expect(existsSync(port)).toBe(true), 10_000);
+  return { toHost: socat.stdin, fromHost: socat.stdout, remove };
+}
+
+async function plugIn(simulator: Simulator, port: string) {
+  const { toHost, fromHost, remove } = await pty(port);
+  fromHost.pipe(simulator.openSerial()).pipe(toHost);
+  return remove;
+}
+
+async function served(image: string, board?: string) {
+  const port = join(scratchFolder(), 'ttyACM0');
+  const simulator = await startSimulator({ board, pace: 'realTime' });
+  onTestFinished(() => simulator.close());
+  const removePort = await plugIn(simulator, port);
+  const serve = spawnCli(['serve', image, '--port', port]);
+  await serve.printed(/Serving/);
+  const computer = simulator.addComputer();
+  const run = (cdb: Uint8Array, dataOut?: Uint8Array) =>
+    computer.run({ id: 0, messageOut: Buffer.of(0x80), cdb, dataOut });
+  expect((await run(TEST_UNIT_READY.encode())).status).toBe(2);
+  return { simulator, port, removePort, serve, run };
+}
+
+function transfers() {
+  let end = 0;
+  const ranges = TRANSFER_BLOCKS.map((blocks) => ({ lba: (end += blocks) - blocks, blocks }));
+  expect(end).toBe(DISK_BLOCKS);
+  return ranges;
+}
+
+it.each(BOARD_NAMES)('reads a FAT disk whole, and writes another over it, on %s', async (board) => {
+  const image = fatImage('served.img', 'FIRST.BIN', pattern(300_000, 1));
+  const original = readFileSync(image);
+  const secondFile = pattern(310_000, 2);
+  const second = readFileSync(fatImage('second.img', 'SECOND.BIN', secondFile));
+  const { simulator, serve, run } = await served(image, board);
+
+  const read = [];
+  for (const range of transfers()) read.push(await run(READ_10.encode(range)));
+  expect(read.map(({ status }) => status)).toEqual(TRANSFER_BLOCKS.map(() => 0));
+  expect(Buffer.concat(read.map(({ dataIn }) => dataIn)).equals(original)).toBe(true);
+
+  for (const range of transfers()) {
+    expect((await run(WRITE_10.encode(range), second.subarray(range.lba * 512))).status).toBe(0);
+  }
+  serve.child.kill('SIGINT');
+  expect(await serve.done).toMatchObject({
+    status: 0,
+    stderr: '',
+    stdout: expect.stringContaining('WRITE(10) lba=420'),
+  });
+
+  expect((await run(TEST_UNIT_READY.encode())).ending).toBe('noAnswer');
+  expect(tool('fsck.fat', '-n', image).toString()).toContain('1 files');
+  expect(tool('mcopy', '-i', image, '::SECOND.BIN', '-').equals(secondFile)).toBe(true);
+  expect(simulator.violations.map(describeViolation)).toEqual([]);
+});
+
+it('serves again after the port has gone and come back', async () => {
+  const image = await scratchImage(8192);
+  const { simulator, port, removePort, serve, run } = await served(image);
+  await removePort();
+  simulator.unplug();
+  await serve.printed(/Lost the board[^]*There is no serial port/);
+  await simulator.replug();
+  await plugIn(simulator, port);
+  await serve.printed(/The board is back/);
+  expect((await run(WRITE_10.encode({ blocks: 16 }), pattern(8192))).status).toBe(0);
+  expect(readFileSync(image).equals(pattern(8192))).toBe(true);
+});
+
+describe('a serial port', () => {
+  it('with nothing of ours on it, or in use, gives one sentence', async () => {
+    const port = join(scratchFolder(), 'ttyACM0');
+    (await pty(port)).fromHost.resume();
+    const silent = await runCli(['serve', await scratchImage(512), '--port', port]);
+    expect([silent.status, silent.stderr]).toEqual([1, expect.stringMatching(/^There is no answer on [^\n]+\.\n$/)]);
+
+    const cable = await openSerialCable(port);
+    onTestFinished(() => cable.close());
+    const taken = await runCli(['doctor', '--port', port]);
+    expect([taken.status, taken.stderr]).toEqual([1, expect.stringMatching(/^[^\n]+ is in use by [^\n]+\.\n$/)]);
+  });
+
+  it('goes on reading while it waits to write', async () => {
+    const port = join(scratchFolder(), 'ttyACM0');
+    const { toHost, fromHost } = await pty(port);
+    const cable = await openSerialCable(port);
+    onTestFinished(() => cable.close());
+    const data = pattern(4 * 1024 * 1024);
+    const echoed: Buffer[] = [];
+    cable.stream.on('data', (chunk) => echoed.push(chunk));
+    fromHost.pipe(toHost);
+    cable.stream.write(data);
+    await vi.waitFor(() => expect(Buffer.concat(echoed).equals(data)).toBe(true), 20_000);
+  });
+});
+
+it('firmware install --port restarts a running board in boot mode', async () => {
+  const [port, drive] = [join(scratchFolder(), 'ttyACM0'), scratchFolder()];
+  const simulator = await startSimulator({ pace: 'realTime' });
+  onTestFinished(() => simulator.close());
+  await plugIn(simulator, port);
+  const install = runCli(['firmware', 'install', drive, '--port', port]);
+  await vi.waitFor(() => expect(simulator.inBootMode).toBe(true), 20_000);
+  writeFileSync(join(drive, 'INFO_UF2.TXT'), 'Board-ID: RPI-RP2\n');
+  expect([(await install).status, existsSync(join(drive, 'scsibridge.uf2'))]).toEqual([0, true]);
+});
