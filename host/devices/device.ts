@@ -43,6 +43,10 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
   notices: string[] = [];
   /** The initiators that prevent removal of the medium. */
   readonly preventers: Set<Initiator> = new Set();
+  /** The initiators whose door holds back GOOD until it has called `flush`, so that several writes share one sync. */
+  readonly lateSyncers: Set<Initiator> = new Set();
+  /** Another sync may be the one that is told of a loss. Such a door must fail a write if this has grown since it began. */
+  failedSyncs: number = 0;
   /** False once START/STOP UNIT has put the medium out. It stays at hand, to be loaded again. */
   loaded: boolean = true;
   private readonly commands: ReadonlyMap<number, Command<Device>>;
@@ -156,6 +160,7 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
 
   /** Ends a write: the data is synced before this resolves, unless the write cache is on. */
   async commit(writer: Initiator, forceUnitAccess: boolean = false): Promise<void> {
+    if (this.lateSyncers.has(writer)) return void this.unsyncedWriters.add(writer);
     if (forceUnitAccess || !this.writeCacheEnabled) return this.flush();
     if (this.lostSync !== undefined) throw this.lostSync.error;
     this.unsyncedWriters.add(writer);
@@ -207,6 +212,7 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
       try {
         await this.mounted?.medium.sync();
       } catch (error) {
+        this.failedSyncs++;
         for (const writer of new Set([...writers, ...this.unsyncedWriters])) {
           this.emit('deferredError', senseOf('writeError', { deferred: true }), writer);
         }

@@ -244,6 +244,17 @@ describe('the laptop’s storage', () => {
     expect(rig.problems).toEqual([expect.stringContaining('WRITE(6) failed inside scsibridge (odd)')]);
   });
 
+  it('is left unsynced for a door that syncs late, which can see that another sync failed', async () => {
+    const { rig, target, medium } = await setUp();
+    const device = target.deviceAt(0)!;
+    device.lateSyncers.add(7);
+    vi.spyOn(medium, 'sync').mockRejectedValueOnce(new MediumError('write', 'The disk is full.'));
+    await rig.good(WRITE, { out });
+    expect(await refusal(rig, '35', other)).toBe('3/0c-00');
+    await device.flush();
+    expect(device.failedSyncs).toBe(1);
+  });
+
   it('has finished its sync before GOOD', async () => {
     const { rig, medium } = await setUp();
     let finishSync!: () => void;
