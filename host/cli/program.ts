@@ -3,15 +3,17 @@ import { Command, CommanderError } from 'commander';
 import { UsageError, UserError } from '../errors.js';
 import { MediumError } from '../media/medium.js';
 import { printable } from '../text.js';
+import { addConvert } from './convert.js';
 import { addCreate } from './create.js';
 import { addDemo } from './demo.js';
 import { addDoctor } from './doctor.js';
 import { addExec } from './exec.js';
 import { addFirmware } from './firmware.js';
+import { addInspect } from './inspect.js';
 import { addServe } from './serve.js';
 import type { Terminal } from './terminal.js';
 
-const SUBCOMMANDS = [addServe, addExec, addCreate, addDemo, addDoctor, addFirmware];
+const SUBCOMMANDS = [addServe, addExec, addCreate, addInspect, addConvert, addDemo, addDoctor, addFirmware];
 
 const Exit = { DONE: 0, FAILED: 1, WRONG_USAGE: 2 } as const;
 

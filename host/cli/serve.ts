@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
+import { presetLines } from '../config/preset-lines.js';
 import { commandLine } from '../monitor/command-line.js';
 import { boardService } from './board-service.js';
 import { iscsiService } from './iscsi-service.js';
@@ -27,7 +28,7 @@ export function addServe(program: Command, terminal: Terminal): void {
 async function serve(session: Session, flags: ServeFlags): Promise<void> {
   const { chain, terminal } = session;
   const interrupted = terminal.interrupted();
-  for (const line of servedTable(chain)) terminal.say(line);
+  for (const line of [...servedTable(chain), ...presetLines(session.description.computer)]) terminal.say(line);
   if (!flags.quiet) chain.on('command', (record) => terminal.say(commandLine(record)));
 
   const stops: (() => Promise<void>)[] = [];

@@ -5,6 +5,7 @@ import { describeSources, type SourceOptions } from '../config/describe-sources.
 import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
 import { DRIVE_MODELS } from '../devices/models.js';
+import { imageWarnings } from '../imaging/warnings.js';
 import type { Chain } from '../target/chain.js';
 import { collect, scsiId, wholeNumber } from './parsers.js';
 import type { Terminal } from './terminal.js';
@@ -50,11 +51,18 @@ export async function withSession(
   const description = await describeSources(sources, { ...flags, id: flags.idGiven ? flags.id : undefined });
   const chain = await openChain(description);
   try {
-    const devices = chain.targets.flatMap(({ drives }) => drives.flatMap((drive) => drive.devices));
-    for (const notice of [...description.notices, ...devices.flatMap(({ notices }) => notices)]) terminal.warn(notice);
+    for (const notice of await noticesOf(description, chain)) terminal.warn(notice);
     chain.on('problem', (message) => terminal.warn(message));
     await work({ description, chain, terminal });
   } finally {
     await chain.close();
   }
+}
+
+async function noticesOf(description: Description, chain: Chain): Promise<string[]> {
+  const all = [...description.notices];
+  for (const { image, notices } of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
+    if (image) all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(image, description.computer)));
+  }
+  return all;
 }
