@@ -159,7 +159,7 @@ describe('§1.2 the places for images', () => {
 });
 
 describe('§2 the bus', () => {
-  it('§2.5 takes a computer with no ID for host 0, which knows no messages', async () => {
+  it('§2.5 takes a computer with no ID for host 0, which needs no messages', async () => {
     const rig = await everything();
     await rig.settle({ initiator: 0 });
     await rig.good('16 00 00 00 00 00', { initiator: 0 });
@@ -171,7 +171,8 @@ describe('§2 the bus', () => {
     const bus = await busRunner(await everything());
     const fault = badParity('messageOut', 0);
     expect((await bus.run(TEST_UNIT_READY, { faults: [fault] })).status).toBe(0);
-    expect((await bus.run(TEST_UNIT_READY, { faults: [fault, { ...fault }] })).status).toBeNull();
+    expect((await bus.run(TEST_UNIT_READY, { faults: [fault, badParity('messageOut', 1)] })).status).toBeNull();
+    expect(await bus.sense()).toBe('b/47');
   });
 
   it('§2.9 ends a command with bad parity in CHECK CONDITION', async () => {

@@ -2,6 +2,7 @@
 import { FORMAT_UNIT, WRITE_10, WRITE_6 } from '../../scsi/block-commands.js';
 import { resized } from '../../scsi/bytes.js';
 import { ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
+import { writeField } from '../../scsi/layout.js';
 import { check, invalidField, senseOf } from '../../scsi/sense.js';
 import { command, refusing, type Command, type CommandIo } from '../command.js';
 import { readCapacity } from '../disk/block-commands.js';
@@ -36,7 +37,11 @@ function flexiblePage(defaults: Diskette): UnitPage<Floppy> {
     defaults: () => FLEXIBLE_PAGE.encode(defaults),
     fitted: ({ fitted }) => FLEXIBLE_PAGE.encode(fitted.page),
     validate(bytes) {
-      if (!isSound(FLEXIBLE_PAGE.decode(bytes))) throw check('invalidParameter');
+      const page = FLEXIBLE_PAGE.decode(bytes);
+      if (!isSound(page)) throw check('invalidParameter');
+      for (const name of ['stepRate', 'settleDelay', 'stepsPerCylinder'] as const) {
+        writeField(bytes, FLEXIBLE_PAGE.fields[name], page[name] || defaults[name]);
+      }
     },
   };
 }

@@ -146,6 +146,12 @@ describe('a floppy', () => {
     expect([disk.bytes().length, disk.losses]).toEqual([737280, ['FORMAT UNIT', 'FORMAT UNIT']]);
   });
 
+  it('§4.3.2 takes zeros in page 5 as the default step rate, settling time and steps', async () => {
+    const rig = await omti('omti-7000', unit(655360));
+    await rig.good(...page5('00fa 02 08 0200 0050 0050 0050 0000 00 0000 04 46 e0 00 00 0000 10 00'));
+    expect(await page(rig, 5, lun)).toBe(hex(`85 1e ${DRIVES[0][2]} 00000000`));
+  });
+
   it('is served whole at a size that the manual lacks', async () => {
     const rig = await omti('omti-7000', unit(901120));
     expect([await capacity(rig, lun), (await page(rig, 5, lun)).slice(8, 20)]).toEqual([[1760, 512], '020b02000050']);

@@ -81,7 +81,7 @@ export class Floppy extends OmtiDisk {
   override async selectModes({ header, descriptor, pages }: ModeSelection): Promise<boolean> {
     const named = header?.mediumType ? media.MEDIUM_TYPES.find(({ type }) => type === header.mediumType) : this.current;
     if (named === undefined) throw check('invalidParameter');
-    const flexiblePage = this.modes.find(FLEXIBLE_PAGE.code)!;
+    const flexiblePage = this.page(FLEXIBLE_PAGE);
     const sent = pages.get(flexiblePage);
     const page: Diskette = sent
       ? FLEXIBLE_PAGE.decode(sent)
@@ -102,7 +102,7 @@ export class Floppy extends OmtiDisk {
   override async saveModes(): Promise<void> {
     await super.saveModes();
     if (this.selectedType === undefined) return;
-    await this.modes.save([this.modes.find(FLEXIBLE_PAGE.code)!]);
+    await this.modes.save([this.page(FLEXIBLE_PAGE)]);
     await this.profile.controller.saved(this.profile.slot.name).update({ mediumType: this.selectedType });
   }
 

@@ -1,11 +1,13 @@
 /** What Winchesters and floppies share (OMTI §4.3, §5.1). Their capacity comes from mode pages, not from the image. */
 import type { Image, ImageHints } from '../../media/image.js';
 import { START_STOP_UNIT } from '../../scsi/block-commands.js';
+import type { PageLayout } from '../../scsi/mode-parameters.js';
 import { check, invalidField, senseOf } from '../../scsi/sense.js';
 import { formatSize } from '../../text.js';
 import { command, refusing, type Command, type CommandIo } from '../command.js';
 import * as block from '../disk/block-commands.js';
 import { Disk, type DiskProfile } from '../disk/disk.js';
+import type { ModePage } from '../modes/mode-pages.js';
 import type { Seat } from './controller.js';
 import { refuseWhileCopying } from './unit-profile.js';
 
@@ -52,6 +54,12 @@ export abstract class OmtiDisk extends Disk {
   protected async grow(): Promise<void> {
     const { medium } = this.writable();
     if (medium.size < this.servedBytes) await medium.resize?.(this.servedBytes);
+  }
+
+  protected page({ code }: PageLayout): ModePage<Disk> {
+    const page = this.modes.find(code);
+    if (page === undefined) throw new Error(`the unit lacks mode page ${code}`);
+    return page;
   }
 
   protected wishes({ hints }: Image): ImageHints {

@@ -85,5 +85,7 @@ export const UNIT_COMMANDS: readonly Command<Unit>[] = [
 /** A command that the controller knows, but not for this kind of drive. */
 export function illegalFunction({ name, opcode, length }: CdbLayout): Command<Unit> {
   const anyBits = Object.fromEntries(Array.from({ length: length - 2 }, (_, at) => [`byte${at + 1}`, uint(at + 1)]));
-  return command(new CdbLayout(name, opcode, anyBits, { length }), () => Promise.reject<void>(check(ILLEGAL_FUNCTION)));
+  return command(new CdbLayout(name, opcode, anyBits, { length }), (): Promise<void> =>
+    Promise.reject(check(ILLEGAL_FUNCTION)),
+  );
 }

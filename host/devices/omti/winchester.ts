@@ -98,7 +98,7 @@ export class Winchester extends OmtiDisk {
   }
 
   override async selectModes({ descriptor, pages }: ModeSelection): Promise<boolean> {
-    const [formatPage, rigidPage] = [FORMAT_PAGE, RIGID_PAGE].map(({ code }) => this.modes.find(code)!);
+    const [formatPage, rigidPage] = [this.page(FORMAT_PAGE), this.page(RIGID_PAGE)];
     const current = this.selectedShape;
     const sent = pages.get(formatPage);
     const shape = layout.shapeOf(
