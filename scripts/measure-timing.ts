@@ -4,7 +4,6 @@ import { table } from '../host/text.js';
 import { measureTiming } from '../test/firmware/timing-workload.js';
 
 const ROUNDS = 200;
-const TRANSFER_BYTES = 64 * 1024;
 
 const nanoseconds = (value: number | null): string => (value === null ? 'not seen' : `${Math.round(value)} ns`);
 const rate = (bytesPerSecond: number): string => `${(bytesPerSecond / 1e6).toFixed(2)} MB/s`;
@@ -23,7 +22,7 @@ async function columnFor(board: string): Promise<Record<string, string>> {
   const simulator = await startSimulator({ board, firmware: process.argv[2] });
   try {
     const stray = await strayTime(simulator);
-    const figures = await measureTiming(simulator, ROUNDS, TRANSFER_BYTES);
+    const figures = await measureTiming(simulator, ROUNDS);
     for (const violation of simulator.violations.slice(0, 10)) console.error(describeViolation(violation));
     if (simulator.violations.length > 0) process.exitCode = 1;
     return {
@@ -35,7 +34,6 @@ async function columnFor(board: string): Promise<Record<string, string>> {
       'stray lines after power-on': nanoseconds(stray),
       '64 KiB read': rate(figures.readBytesPerSecond),
       '64 KiB write': rate(figures.writeBytesPerSecond),
-      'refusals per OUT packet': figures.refusedShare.toFixed(2),
       'rules broken': String(simulator.violations.length),
     };
   } finally {
