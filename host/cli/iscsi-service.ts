@@ -4,6 +4,7 @@ import { BlockList, isIPv6 } from 'node:net';
 import { InvalidArgumentError } from 'commander';
 import { errorCode, errorMessage, UsageError, UserError } from '../errors.js';
 import type { ChapAccount } from '../iscsi/authentication.js';
+import { BufferSweeper } from '../iscsi/buffer-sweeper.js';
 import { IscsiServer } from '../iscsi/server.js';
 import { portalName, targetName } from '../iscsi/target-names.js';
 import { fileError } from '../media/file-errors.js';
@@ -106,7 +107,8 @@ export const iscsiService: Service<IscsiFlags> = {
     }
 
     const readOnly = flags.board !== false && !flags.iscsiWritable;
-    const server = new IscsiServer(chain, { readOnly, chap });
+    const sweeper = new BufferSweeper();
+    const server = new IscsiServer(chain, { readOnly, chap, onTraffic: (bytes) => sweeper.count(bytes) });
     const bound = await server.listen(address, port).catch((error: unknown) => {
       const cause = LISTEN_REMEDIES[errorCode(error) ?? ''] ?? errorMessage(error);
       throw new UserError(`iSCSI cannot listen on ${portalName(address, port)}: ${cause}.`);

@@ -88,6 +88,10 @@ const inquiry = adapter(LONG_INQUIRY, ({ vitalProductData, page, allocationLengt
 function modeSense(cdb: typeof MODE_SENSE_6, header: ModeHeaderLayout): Adapter {
   return adapter(cdb, (_, call) => {
     if (!call.readOnly) return call.forward(call.cdb);
+    // QEMU sets DBD, which SCSI-1 drives refuse, and would then take the disk for writable.
+    const own = call.device?.command(cdb.opcode)?.cdb;
+    if (own?.firstReservedBit(cdb.encode({ noBlockDescriptor: true })))
+      writeField(call.cdb, cdb.fields.noBlockDescriptor, false);
     return forwardEdited(call, call.cdb, (data) => {
       data[header.fields.deviceSpecific.byte] |= WRITE_PROTECTED_BIT;
       return data;

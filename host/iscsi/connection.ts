@@ -35,6 +35,7 @@ export class Connection extends EventEmitter<ConnectionEvents> {
   constructor(
     private readonly socket: Socket,
     readonly timeouts: Timeouts,
+    private readonly onTraffic?: (bytes: number) => void,
   ) {
     super();
     this.peer = portalName(socket.remoteAddress, socket.remotePort);
@@ -99,6 +100,7 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     for (const part of pdu.encode(this.reader.digests)) socket.write(part);
     if (socket.writableLength >= WORTH_A_WRITE) socket.uncork();
     if (this.congested) socket.pause();
+    this.onTraffic?.(pdu.data.length);
   }
 
   reject(pdu: Pdu, reason: number): void {
@@ -124,6 +126,7 @@ export class Connection extends EventEmitter<ConnectionEvents> {
   }
 
   private receive(chunk: Buffer): void {
+    this.onTraffic?.(chunk.length);
     this.reader.feed(chunk);
     try {
       while (!this.closed) {

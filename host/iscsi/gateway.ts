@@ -4,8 +4,12 @@
  */
 import type { DataChannel } from '../devices/command.js';
 import type { Device } from '../devices/device.js';
+import { Disk } from '../devices/disk/disk.js';
+import { MediumError } from '../media/medium.js';
+import { WRITE_10, WRITE_12, WRITE_6 } from '../scsi/block-commands.js';
 import { resized } from '../scsi/bytes.js';
 import { LUN_FIELD, lunOf } from '../scsi/cdb.js';
+import type { ConditionName } from '../scsi/conditions.js';
 import { readField, writeField, type Field } from '../scsi/layout.js';
 import { check, CheckCondition, encodeFixedSense, senseOf, type Sense } from '../scsi/sense.js';
 import { Status } from '../scsi/status.js';
@@ -16,11 +20,19 @@ import { adapterFor, refuseField, type Call } from './adapters.js';
 import { isHarmless } from './read-only.js';
 import type { UnitNames } from './vital-pages.js';
 
+export interface Request extends DataChannel {
+  readonly lun: number;
+  /** The 16 bytes of the PDU, whatever the command's length. */
+  readonly cdb: Buffer;
+  readonly aborted: boolean;
+}
+
 export interface Reply {
   readonly status: number;
   readonly senseData?: Buffer;
 }
 
+const PLAIN_WRITES = [WRITE_6, WRITE_10, WRITE_12].map(({ opcode }) => opcode);
 const EXTENDED_SENSE_CLASS = 0x70;
 /** Up to the additional sense code and its qualifier. */
 const SHORTEST_USEFUL_SENSE = 14;
@@ -34,8 +46,9 @@ export class Gateway {
     private readonly unitNames: UnitNames,
   ) {}
 
-  /** `cdb` is the 16 bytes of the PDU, whatever the command's length. */
-  async execute(lun: number, cdb: Buffer, channel: DataChannel): Promise<Reply> {
+  async execute(channel: Request): Promise<Reply> {
+    if (channel.aborted) return replyFor({ status: null });
+    const { lun, cdb } = channel;
     const { target, initiator, readOnly, unitNames } = this;
     const device = target.deviceAt(lun);
     const adapter = adapterFor(cdb[0], device);
@@ -67,6 +80,32 @@ export class Gateway {
     }
   }
 
+  canShareSync({ lun, cdb }: Request): boolean {
+    if (!PLAIN_WRITES.includes(cdb[0])) return false;
+    const device = this.target.deviceAt(lun);
+    return device instanceof Disk && !device.writeCacheEnabled;
+  }
+
+  /** Runs writes in turn, and syncs once for them all. If any sync fails meanwhile, none of them ends in GOOD. */
+  async writeTogether(lun: number, writes: readonly Request[]): Promise<Reply[]> {
+    const { target, initiator } = this;
+    const device = target.deviceAt(lun) as Device;
+    const replies: Reply[] = [];
+    const { failedSyncs } = device;
+    device.lateSyncers.add(initiator);
+    try {
+      for (const write of writes) replies.push(await this.execute(write));
+      await target.betweenCommands(lun, () => device.flush());
+      if (device.failedSyncs === failedSyncs) return replies;
+    } catch (error) {
+      if (!(error instanceof MediumError)) throw error;
+      this.chain.emit('problem', error.message);
+    } finally {
+      device.lateSyncers.delete(initiator);
+    }
+    return writes.map(() => failure('writeError'));
+  }
+
   /** Ends this session's command at a LUN. */
   abort(lun: number): void {
     this.target.abort(this.initiator, lun);
@@ -92,9 +131,13 @@ function mustBeClear(cdb: Buffer, field: Field): void {
   if (readField(cdb, field)) throw refuseField(field);
 }
 
+function failure(cause: ConditionName): Reply {
+  return { status: Status.CHECK_CONDITION, senseData: encodeFixedSense(senseOf(cause)) };
+}
+
 /** A command that another initiator cleared gets an answer, which spares this one a long wait for its timeout. */
 function replyFor({ status, sense, senseData }: Outcome): Reply {
-  if (status === null) return { status: Status.CHECK_CONDITION, senseData: encodeFixedSense(senseOf('aborted')) };
+  if (status === null) return failure('aborted');
   return { status, senseData: sense && readableSense(sense, senseData) };
 }
 

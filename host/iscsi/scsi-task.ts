@@ -1,11 +1,10 @@
 /** One SCSI command on a connection: the data channel that its handler sees, and its response (RFC 7143 §11.3 to §11.8). */
-import type { DataChannel } from '../devices/command.js';
 import { bigEndian } from '../scsi/bytes.js';
 import { Status } from '../scsi/status.js';
 import { TaskAborted } from '../target/task.js';
 import type { Connection } from './connection.js';
 import { DataOut } from './data-out.js';
-import type { Reply } from './gateway.js';
+import type { Reply, Request } from './gateway.js';
 import type { Parameters } from './negotiation.js';
 import { At, FINAL, HEADER_BYTES, NO_DATA, NO_TAG, Opcode, Pdu } from './pdu.js';
 
@@ -18,8 +17,9 @@ const OVERFLOW = 0x04;
 const UNDERFLOW = 0x02;
 const HAS_STATUS = 0x01;
 
-export class ScsiTask implements DataChannel {
+export class ScsiTask implements Request {
   readonly lun: number;
+  readonly cdb: Buffer;
   readonly dataOut: DataOut;
   /** By the initiator, which then expects no response. */
   aborted: boolean = false;
@@ -38,12 +38,9 @@ export class ScsiTask implements DataChannel {
     private readonly parameters: Parameters,
   ) {
     this.lun = command.lun;
+    this.cdb = command.header.subarray(At.CDB, HEADER_BYTES);
     this.expected = command.word(At.EXPECTED_LENGTH);
     this.dataOut = new DataOut(command, this.roomFor(WRITES), connection, parameters);
-  }
-
-  get cdb(): Buffer {
-    return this.command.header.subarray(At.CDB, HEADER_BYTES);
   }
 
   get headOfQueue(): boolean {

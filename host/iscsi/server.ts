@@ -18,6 +18,7 @@ export interface IscsiOptions {
   readonly readOnly: boolean;
   readonly chap?: ChapAccount;
   readonly timeouts?: Timeouts;
+  readonly onTraffic?: (bytes: number) => void;
 }
 
 const LAST_HANDLE = 0xffff;
@@ -76,7 +77,7 @@ export class IscsiServer implements LoginHost, SessionHost {
   }
 
   private accept(socket: Socket): void {
-    const connection = new Connection(socket, this.options.timeouts ?? TIMEOUTS);
+    const connection = new Connection(socket, this.options.timeouts ?? TIMEOUTS, this.options.onTraffic);
     const login = new Login(this);
     let session: Session | undefined;
     connection.on('pdu', (pdu) => {

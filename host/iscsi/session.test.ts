@@ -1,8 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { Initiator, NO_TAG, onWire, openDoor, packet, type Packet } from '../../test/support/iscsi.js';
 import { memoryRig, pattern } from '../../test/support/rig.js';
+import { MediumError } from '../media/medium.js';
 import { READ_10, WRITE_10 } from '../scsi/block-commands.js';
+import type { CommandRecord } from '../target/task.js';
 import { TIMEOUTS, type Timeouts } from './limits.js';
 
 async function served(timeouts: Partial<Timeouts> = {}, size = 1 << 20) {
@@ -93,6 +96,50 @@ describe('data', () => {
     });
     expect((await initiator.run('03 00 00 00 12', 18)).data[2]).toBe(0);
     expect((await rig.good('03 00 00 00 12 00'))[2]).toBe(0);
+  });
+});
+
+describe('writes that wait together', () => {
+  /** Four writes of a block each, behind a command that holds them up until they have all come. */
+  async function queueWrites(sync: (bytes: Buffer, call: number) => Promise<void>) {
+    const { port, rig, bytes } = await served();
+    const initiator = await Initiator.ready(port);
+    const syncs = vi.spyOn(rig.chain.at(0)!.deviceAt(0)!.image!.medium, 'sync');
+    syncs.mockImplementation(() => sync(bytes, syncs.mock.calls.length));
+    const holder = initiator.command('00', 0xa0, 4);
+    const transferTag = word(await initiator.next(), 20);
+    for (let lba = 0; lba < 4; lba++)
+      initiator.command(WRITE_10.encode({ lba, blocks: 1 }), 0xa0, 512, Buffer.alloc(512, 1));
+    const statuses = async () => {
+      initiator.burst(holder, transferTag, Buffer.alloc(4), 0, 4);
+      const all = [];
+      while (all.length < 5) all.push((await initiator.next()).header[3]);
+      return all.slice(1);
+    };
+    return { rig, syncs, statuses };
+  }
+
+  it('share one sync, and get GOOD only after it', async () => {
+    let synced;
+    const { syncs, statuses } = await queueWrites(async (bytes) => {
+      const seen = bytes.lastIndexOf(1) + 1;
+      await sleep(20);
+      synced = seen;
+    });
+    expect([await statuses(), synced, syncs.mock.calls.length]).toEqual([[0, 0, 0, 0], 2048, 1]);
+  });
+
+  it.each(['their own', "the computer's"])('all fail when %s sync does', async (whose) => {
+    const { rig, statuses } = await queueWrites(async (_, call) => {
+      if (call === 1) throw new MediumError('write', 'The disk is full.');
+    });
+    const interrupt = ({ cdb }: CommandRecord) => {
+      if (cdb[0] !== WRITE_10.opcode) return;
+      rig.chain.off('command', interrupt);
+      void rig.run('35');
+    };
+    if (whose !== 'their own') rig.chain.on('command', interrupt);
+    expect([await statuses(), rig.problems]).toEqual([[2, 2, 2, 2], ['The disk is full.']]);
   });
 });
 

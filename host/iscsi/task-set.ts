@@ -1,6 +1,6 @@
 /**
  * A session's commands. Each LUN gets them one at a time, and only when the connection is ready to move their data, so
- * a computer on the bus never queues behind more than one command of a session.
+ * a computer on the bus never queues behind more than one command of a session. Writes that wait together share a sync.
  */
 import { TaskAborted } from '../target/task.js';
 import type { Connection } from './connection.js';
@@ -10,8 +10,9 @@ import type { Parameters } from './negotiation.js';
 import { ProtocolError, RejectReason, type Pdu } from './pdu.js';
 import { ScsiTask } from './scsi-task.js';
 
+/** One command, or writes that share a sync. */
 interface Turn {
-  readonly task: ScsiTask;
+  readonly tasks: readonly ScsiTask[];
   readonly over: Promise<void>;
 }
 
@@ -56,42 +57,53 @@ export class TaskSet {
       task.abort();
       this.remove(task);
     }
-    const turns = [...this.running.values()].filter(({ task }) => chosen(task));
-    for (const { task } of turns) this.gateway.abort(task.lun);
+    const turns = [...this.running.values()].filter(({ tasks }) => tasks.some(chosen));
+    for (const { tasks } of turns) if (tasks.every(({ aborted }) => aborted)) this.gateway.abort(tasks[0].lun);
     await Promise.all(turns.map(({ over }) => over));
   }
 
   private advance(lun: number): void {
-    const index = this.running.has(lun) ? -1 : this.waiting.findIndex((task) => task.lun === lun);
-    if (index < 0) return;
-    const [task] = this.waiting.splice(index, 1);
-    const over = this.run(task).then(
-      (reply) => this.conclude(task, reply),
+    if (this.running.has(lun)) return;
+    const tasks = this.nextTasks(lun);
+    if (tasks.length === 0) return;
+    this.waiting = this.waiting.filter((task) => !tasks.includes(task));
+    const over = this.run(lun, tasks).then(
+      (replies) => this.conclude(lun, tasks, replies),
       (error: unknown) => {
         if (!(error instanceof TaskAborted)) this.connection.fail(error);
-        this.conclude(task);
+        this.conclude(lun, tasks, []);
       },
     );
-    this.running.set(lun, { task, over });
+    this.running.set(lun, { tasks, over });
   }
 
-  private async run(task: ScsiTask): Promise<Reply> {
-    if (!task.dataOut.complete) await task.dataOut.prefetch();
-    if (this.connection.congested) await this.connection.whenDrained();
-    if (task.aborted) throw new TaskAborted();
-    return await this.gateway.execute(task.lun, task.cdb, task);
-  }
-
-  private conclude(task: ScsiTask, reply?: Reply): void {
-    this.running.delete(task.lun);
-    const due = !task.aborted && reply !== undefined;
-    if (due) {
-      this.remove(task);
-      task.finish(reply);
+  private nextTasks(lun: number): ScsiTask[] {
+    const tasks: ScsiTask[] = [];
+    for (const task of this.waiting) {
+      if (task.lun !== lun) continue;
+      if (!task.dataOut.complete || !this.gateway.canShareSync(task)) return tasks.length === 0 ? [task] : tasks;
+      tasks.push(task);
     }
-    // A reset can end a command in the middle of a transfer.
-    task.abort();
-    this.advance(task.lun);
+    return tasks;
+  }
+
+  private async run(lun: number, tasks: ScsiTask[]): Promise<Reply[]> {
+    const [first] = tasks;
+    if (!first.dataOut.complete) await first.dataOut.prefetch();
+    if (this.connection.congested) await this.connection.whenDrained();
+    return tasks.length === 1 ? [await this.gateway.execute(first)] : await this.gateway.writeTogether(lun, tasks);
+  }
+
+  private conclude(lun: number, tasks: readonly ScsiTask[], replies: readonly Reply[]): void {
+    this.running.delete(lun);
+    for (const [index, task] of tasks.entries()) {
+      if (task.aborted) continue;
+      this.remove(task);
+      task.finish(replies[index]);
+      // A reset can end a command in the middle of a transfer.
+      task.abort();
+    }
+    this.advance(lun);
   }
 
   private remove({ command }: ScsiTask): void {
