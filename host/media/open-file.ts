@@ -3,8 +3,10 @@ import { realpath } from 'node:fs/promises';
 import { errorCode } from '../errors.js';
 import { fileError } from './file-errors.js';
 import { FileMedium } from './file-medium.js';
-import { probe, type Contents, type Format } from './formats/format.js';
+import { probe, type Contents, type Format, type Probe } from './formats/format.js';
 import { identify } from './formats/index.js';
+import { raw } from './formats/raw.js';
+import { isPinnedRaw } from './raw-pin.js';
 
 /** `hold` reads, and keeps writers out. `write` falls back to reading where the format cannot be written. */
 export type Access = 'read' | 'hold' | 'write';
@@ -18,21 +20,25 @@ export interface OpenFile extends Contents {
 
 export async function openFile(path: string, access: Access): Promise<OpenFile> {
   // A file that is refused or only read needs neither leave to write nor the lock.
-  const writes = access === 'write' && !(await formatOf(path)).readOnly;
+  const writes = access === 'write' && !(await peekFormat(path)).readOnly;
   const file = await FileMedium.open(path, !writes);
   return closingOnFailure(path, file, async () => {
     if (access === 'hold') file.keepWritersOut();
     const realPath = await realpath(path);
     const found = await probe(path, file);
-    const format = await identify(found);
+    const format = await formatOf(found);
     return { ...(await format.open(found)), path, realPath, format };
   });
 }
 
-async function formatOf(path: string): Promise<Format> {
+async function formatOf(found: Probe): Promise<Format> {
+  return (await isPinnedRaw(await realpath(found.path), found.file.size)) ? raw : identify(found);
+}
+
+async function peekFormat(path: string): Promise<Format> {
   const file = await FileMedium.open(path, true);
   try {
-    return await identify(await probe(path, file));
+    return await formatOf(await probe(path, file));
   } finally {
     await file.close();
   }

@@ -1,9 +1,11 @@
 import { UserError } from '../errors.js';
 import { DriveState } from './drive-state.js';
+import { raw } from './formats/raw.js';
 import type { Image } from './image.js';
 import { closingOnFailure, openFile, type OpenFile } from './open-file.js';
 import { overlayPathOf } from './overlay/overlay-file.js';
 import { commitOverlay, openOverlay, overlayStatus } from './overlay/overlay.js';
+import { PinningMedium } from './raw-pin.js';
 
 export interface OpenOptions {
   readonly readOnly?: boolean;
@@ -29,14 +31,14 @@ export async function openImage(path: string, options: OpenOptions = {}): Promis
     const image = await plainImage(file, readOnly || overlaid);
     if (overlaid) {
       const state = await DriveState.beside(overlayPathOf(file.realPath), readOnly, image.state);
-      return { ...image, state, medium: await openOverlay(file, readOnly ? access : 'write') };
+      return keptRaw({ ...image, state, medium: await openOverlay(file, readOnly ? access : 'write') });
     }
     if (status === 'open') {
       const pending = `${path} has changes in ${overlayPathOf(file.realPath)}`;
       if (image.medium.readOnly) return withNotice(image, `${pending}, which are left out; add --overlay to see them.`);
       throw new UserError(`${pending}, which writing to it would spoil; add --overlay, or commit or discard them.`);
     }
-    if (readOnly || !file.format.readOnly) return image;
+    if (readOnly || !file.format.readOnly) return keptRaw(image);
     return withNotice(
       image,
       `${path} is served write-protected, as its format (${file.format.title}) is read-only; to write, use an overlay or "scsibridge convert".`,
@@ -48,6 +50,11 @@ async function plainImage(file: OpenFile, readOnly: boolean): Promise<Image> {
   const { path, realPath, format, kind, medium, hints, tracks, notices = [] } = file;
   const state = await DriveState.beside(realPath, readOnly || medium.readOnly);
   return { path, format: format.name, kind, medium, state, hints, tracks, notices };
+}
+
+function keptRaw(image: Image): Image {
+  const { path, format, medium, state } = image;
+  return format === raw.name ? { ...image, medium: new PinningMedium(path, medium, state) } : image;
 }
 
 function withNotice(image: Image, notice: string): Image {

@@ -3,11 +3,13 @@ import { open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
+import { fixedVhd, vhdFooter } from '../../test/support/image-builders.js';
 import { childWith, contentsOf, expectSameBytes, scratchFile, withImage } from '../../test/support/images.js';
 import { fileRig, pattern, scratchFolder, scratchImage } from '../../test/support/rig.js';
 import { createBlankImage } from './create-image.js';
 import { DriveState } from './drive-state.js';
 import { openImage } from './open-image.js';
+import { commitOverlay } from './overlay/overlay.js';
 
 const WRITE = '0a 00 00 01 01 00';
 const out = pattern(512);
@@ -113,8 +115,23 @@ describe('opening', () => {
   });
 });
 
+test.each([
+  ['an archive', 0, '\x1f\x8b\x08'],
+  ['a CD image', 32768, '\x01CD001'],
+  ['a VHD footer', 65024, vhdFooter(512, 2).toString('latin1')],
+])('a raw disk stays one when the computer writes %s to it', async (_, offset, text) => {
+  for (const overlay of [false, true]) {
+    const path = await scratchImage(65536);
+    await withImage(path, { overlay }, ({ medium }) => medium.write(offset, Buffer.from(text, 'latin1')));
+    await commitOverlay(path);
+    expect(await withImage(path, {}, ({ format, medium }) => [format, medium.size])).toEqual(['raw', 65536]);
+    fs.writeFileSync(path, fixedVhd(out));
+    expect(await withImage(path, {}, ({ format }) => format)).toBe('vhd-fixed');
+  }
+});
+
 test('zeroing clears just its range, and leaves the file sparse', async () => {
-  const [size, data] = [256 * 1024 ** 2, pattern(1024 ** 2)];
+  const [size, data] = [64 * 1024 ** 2, pattern(1024 ** 2)];
   const path = await scratchImage(size);
   await withImage(path, {}, async ({ medium }) => {
     await medium.write(0, data);

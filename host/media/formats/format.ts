@@ -5,7 +5,7 @@ import type { Image, ImageHints } from '../image.js';
 import { readPadded, type Medium } from '../medium.js';
 
 export const SECTOR = 512;
-const HEAD_BYTES = 36 * 1024;
+export const HEAD_BYTES = 36 * 1024;
 
 /** A file, with both its ends read ahead. They are padded with zeros, so that a short file needs no checks. */
 export interface Probe {

@@ -66,6 +66,17 @@ test('a read-only format takes writes, but no commit', async () => {
   expectSameBytes(await contentsOf(path, overlay), disk);
 });
 
+test('a tape is cut and grown in the overlay, and then in the file', async () => {
+  const [before, after] = [make.tape(pattern(900), pattern(900)), make.tape(pattern(900), 'mark', pattern(81))];
+  const path = scratchFile(before, 'backup.tap');
+  await withImage(path, overlay, ({ medium }) =>
+    medium.resize!(908).then(() => medium.write(908, after.subarray(908))),
+  );
+  expectSameBytes(fs.readFileSync(path), before);
+  await commitOverlay(path);
+  expectSameBytes(fs.readFileSync(path), after);
+});
+
 test('an overlay that took nothing leaves nothing', async () => {
   const path = scratchFile(disk);
   await withImage(path, overlay, ({ medium }) => medium.read(0, 512));
