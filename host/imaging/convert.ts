@@ -95,7 +95,7 @@ class Converter {
   build(folder: string): Promise<Built<Conversion>> {
     const { driverFrom, overlay } = this.options;
     return this.using(this.input, join(folder, 'input'), overlay, async (source, unpacked) => {
-      if (unpacked !== undefined && this.isWantedAsItIs(source, unpacked)) {
+      if (unpacked !== undefined && this.isWantedAsItIs(source)) {
         const { format, medium, notices = [] } = source;
         return { path: unpacked, result: { format, size: medium.size, notices } };
       }
@@ -114,12 +114,11 @@ class Converter {
   }
 
   /** `disk.vhd.gz` to `disk.vhd` only unpacks, which also serves for formats that we cannot write. */
-  private isWantedAsItIs(source: Image, unpacked: string): boolean {
+  private isWantedAsItIs(source: Image): boolean {
     const { driverFrom, blockSize } = this.options;
-    const extension = extensionOf(this.output);
-    const plain = this.asked === undefined && driverFrom === undefined && blockSize === undefined;
-    const named = extension !== '' && source.format.startsWith(extension);
-    return plain && source.format !== 'cue' && (named || extension === extensionOf(unpacked));
+    if (driverFrom !== undefined || blockSize !== undefined || source.format === 'cue') return false;
+    const named = this.asked === undefined && source.format.split('-')[0] === extensionOf(this.output);
+    return named || outputFormat(source, this.output, this.asked).name === source.format;
   }
 
   private async using<T>(

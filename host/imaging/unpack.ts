@@ -1,6 +1,7 @@
 /** Takes an image out of a gzip or zip archive, into a folder of ours. */
 import { createReadStream } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { crc32, createGunzip } from 'node:zlib';
@@ -41,10 +42,7 @@ class Unpacker {
 
   async gzip(): Promise<string> {
     const path = this.pathFor(this.archive.replace(/\.gz$/i, ''));
-    const gunzip = createGunzip({ chunkSize: 1024 * 1024 });
-    // A failure on either side destroys the stream, and `save` reports it.
-    pipeline(createReadStream(this.archive), gunzip).catch(() => undefined);
-    await this.save(gunzip, path);
+    await this.save(() => gunzipped(this.archive), path);
     return path;
   }
 
@@ -60,7 +58,7 @@ class Unpacker {
       this.checkSize(entries.reduce((total, entry) => total + entry.uncompressedSize, 0));
       for (const entry of entries) {
         if (!entry.canDecodeFileData()) throw this.refusal('is encrypted, or packed in a way other than deflate');
-        const stream = await promisify<Entry, NodeJS.ReadableStream>(zip.openReadStream.bind(zip))(entry);
+        const stream = (): Promise<Readable> => promisify<Entry, Readable>(zip.openReadStream.bind(zip))(entry);
         if ((await this.save(stream, this.pathFor(entry.fileName))) !== entry.crc32)
           throw new Error('a checksum is wrong');
       }
@@ -100,13 +98,13 @@ class Unpacker {
     return join(this.folder, basename(name).replace(/^\.*$/, 'image'));
   }
 
-  /** Gives the CRC-32 of what it wrote. */
-  private async save(stream: NodeJS.ReadableStream, path: string): Promise<number> {
+  /** Gives the CRC-32 of what it wrote. The stream starts last, since one that fails unread ends the process. */
+  private async save(start: () => Readable | Promise<Readable>, path: string): Promise<number> {
     await createBlankImage(path, 0);
     const file = await FileMedium.open(path, false);
     try {
       let [size, crc] = [0, 0];
-      for await (const piece of stream as AsyncIterable<Buffer>) {
+      for await (const piece of (await start()) as AsyncIterable<Buffer>) {
         stopIfAsked(this.options.signal);
         this.checkSize((this.unpacked += piece.length));
         await writeSparsely(file, size, piece);
@@ -131,6 +129,13 @@ class Unpacker {
   private refusal(cause: string): UserError {
     return new UserError(`${this.archive} ${cause}; unpack it with 7-Zip or The Unarchiver.`);
   }
+}
+
+function gunzipped(path: string): Readable {
+  const gunzip = createGunzip({ chunkSize: 1024 * 1024 });
+  // A failure on either side destroys the stream, and so reaches whoever reads it.
+  pipeline(createReadStream(path), gunzip).catch(() => undefined);
+  return gunzip;
 }
 
 function listEntries(zip: ZipFile): Promise<Entry[]> {

@@ -254,7 +254,7 @@ export const DRIVER_CODE = Buffer.alloc(3 * 512, 'driver');
 export function macDisk(volume: Buffer, driver = true) {
   const blocks = volume.length / 512;
   const entry = (start: number, count: number, name: string, type: string) =>
-    big(512, [0, 'PM'], [4, 3, 4], [8, start, 4], [12, count, 4], [16, name], [48, type]);
+    big(512, [0, 'PM'], [4, 3, 4], [8, start, 4], [12, count, 4], [16, name], [48, type], [84, count, 4]);
   return big(
     (16 + blocks) * 512,
     [
@@ -365,7 +365,7 @@ export function pcDisk() {
 }
 
 /** Slices a and b, and c over both, in cylinders of 16 blocks. */
-export function sunDisk(bootBlock = 'code') {
+export function sunDisk() {
   const label = big(
     512,
     [436, 2, 2],
@@ -378,7 +378,7 @@ export function sunDisk(bootBlock = 'code') {
   );
   let check = 0;
   for (let at = 0; at < 510; at += 2) check ^= label.readUInt16BE(at);
-  return big(64 * 512, [0, label], [510, check, 2], [512, bootBlock], [8192 + 1372, 0x011954, 4]);
+  return big(64 * 512, [0, label], [510, check, 2], [512, 'boot code'], [8192 + 1372, 0x011954, 4]);
 }
 
 export function x68000Disk(flag = 0) {

@@ -56,6 +56,7 @@ export async function servedBytes(path: string) {
   const parts = [];
   for (let lba = 0; lba < blocks; lba += 251)
     parts.push(await rig.good(transferCdb(0x28, lba, Math.min(251, blocks - lba))));
+  await rig.chain.close();
   return Buffer.concat(parts);
 }
 
