@@ -13,7 +13,8 @@ below['host/iscsi'] = core;
 below['host/link'] = [...below['host/bus'], 'host/bus'];
 below['host/imaging'] = [...core, 'host/bus'];
 below['host/config'] = [...core, 'host/bus'];
-below['host/monitor'] = [...below['host/link'], 'host/imaging'];
+below['host/control'] = [...core, 'host/imaging', 'host/config'];
+below['host/monitor'] = [...below['host/link'], 'host/imaging', 'host/control'];
 
 /** Errors and text helpers, which import no layer. */
 const leaves = 'host/(?!index)[^/]+\\.ts$';

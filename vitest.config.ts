@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const common = { setupFiles: ['test/support/seed.ts'], hookTimeout: 120_000 };
+const common = { setupFiles: ['test/support/seed.ts', 'test/support/runtime-folder.ts'], hookTimeout: 120_000 };
 
 export default defineConfig({
   test: {

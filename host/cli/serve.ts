@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { presetLines } from '../config/preset-lines.js';
 import { commandLine } from '../monitor/command-line.js';
 import { boardService } from './board-service.js';
+import { controlService } from './control-service.js';
 import { iscsiService } from './iscsi-service.js';
 import { servedTable } from './served-table.js';
 import type { Service } from './service.js';
@@ -13,7 +14,7 @@ interface ServeFlags extends SourceFlags {
   readonly quiet?: boolean;
 }
 
-const SERVICES: readonly Service[] = [boardService, iscsiService];
+const SERVICES: readonly Service[] = [controlService, boardService, iscsiService];
 
 export function addServe(program: Command, terminal: Terminal): void {
   const command = addSourceOptions(program.command('serve').description('stand in for a drive until Ctrl-C'));

@@ -4,6 +4,7 @@ import { COMPUTERS } from '../config/computers.js';
 import { describeSources, type SourceOptions } from '../config/describe-sources.js';
 import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
+import type { Route } from '../control/route.js';
 import { DRIVE_MODELS } from '../devices/models.js';
 import { imageWarnings } from '../imaging/warnings.js';
 import type { Chain } from '../target/chain.js';
@@ -21,6 +22,8 @@ export interface Session {
   readonly description: Description;
   readonly chain: Chain;
   readonly terminal: Terminal;
+  /** The control API's table, which any service may add to. */
+  readonly routes: Route[];
 }
 
 export function addSourceOptions(command: Command): Command {
@@ -53,7 +56,7 @@ export async function withSession(
   try {
     for (const notice of await noticesOf(description, chain)) terminal.warn(notice);
     chain.on('problem', (message) => terminal.warn(message));
-    await work({ description, chain, terminal });
+    await work({ description, chain, terminal, routes: [] });
   } finally {
     await chain.close();
   }

@@ -1,0 +1,43 @@
+/** The shapes that the server and its clients share. */
+import { z } from 'zod';
+
+const small = z.coerce.number().int().min(0).max(7);
+export const placeSchema = z.object({ id: small, lun: small.optional() });
+export type Place = z.infer<typeof placeSchema>;
+
+const driveSchema = z.object({
+  id: z.int(),
+  lun: z.int(),
+  drive: z.string(),
+  removable: z.boolean(),
+  /** The computer has sent PREVENT. */
+  locked: z.boolean(),
+  /** The computer has done more than look for the drive, since this medium went in. */
+  used: z.boolean(),
+  /** The files that the page may insert. */
+  media: z.array(z.string()),
+  image: z
+    .object({
+      path: z.string(),
+      realPath: z.string(),
+      format: z.string(),
+      kind: z.enum(['disk', 'floppy', 'cd', 'tape']),
+      size: z.int(),
+      readOnly: z.boolean(),
+      overlay: z.boolean(),
+      loaded: z.boolean(),
+    })
+    .nullable(),
+});
+export type DriveStatus = z.infer<typeof driveSchema>;
+export const drivesSchema = z.object({ drives: z.array(driveSchema) });
+
+/** What a change of a drive answers with: sentences for the user, and the snapshot that undoes it. */
+export const reportSchema = z.object({ messages: z.array(z.string()), undo: z.string().optional() });
+export type Report = z.infer<typeof reportSchema>;
+
+const progressSchema = z.object({ stage: z.enum(['write', 'verify']), done: z.int(), total: z.int() });
+export const flashLineSchema = z.union([progressSchema, reportSchema]);
+
+/** The header of a dump that gives the length of the drive state in front of the disk. */
+export const STATE_BYTES_HEADER = 'scsibridge-state-bytes';
