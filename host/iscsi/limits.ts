@@ -12,7 +12,9 @@ export const COMMAND_WINDOW = 32;
 export const MOST_IMMEDIATE_COMMANDS = 4;
 export const MOST_CONNECTIONS = 32;
 /** With more than this waiting for a peer to read it, its connection does no more work. */
-export const LARGEST_BACKLOG = 2048 * KIB;
+export const LARGEST_BACKLOG = 1024 * KIB;
+/** So much of a read is sent whatever the backlog, so that a slow peer does not hold up the drive. */
+export const UNHINDERED_READ = 2048 * KIB;
 
 export interface Timeouts {
   /** For the whole of a login. */

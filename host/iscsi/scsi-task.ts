@@ -5,6 +5,7 @@ import { TaskAborted } from '../target/task.js';
 import type { Connection } from './connection.js';
 import { DataOut } from './data-out.js';
 import type { Reply, Request } from './gateway.js';
+import { UNHINDERED_READ } from './limits.js';
 import type { Parameters } from './negotiation.js';
 import { At, FINAL, HEADER_BYTES, NO_DATA, NO_TAG, Opcode, Pdu } from './pdu.js';
 
@@ -48,7 +49,7 @@ export class ScsiTask implements Request {
   }
 
   async send(data: Uint8Array): Promise<void> {
-    if (this.connection.congested) await this.connection.whenDrained();
+    if (this.offered >= UNHINDERED_READ && this.connection.congested) await this.connection.whenDrained();
     if (this.aborted) throw new TaskAborted();
     const fitting = Math.min(data.length, this.roomFor(READS) - this.offered);
     const step = Math.min(this.parameters.segment, this.parameters.burst);

@@ -63,17 +63,19 @@ export class TaskSet {
   }
 
   private advance(lun: number): void {
-    if (this.running.has(lun)) return;
+    if (this.running.has(lun) || this.connection.closed) return;
     const tasks = this.nextTasks(lun);
     if (tasks.length === 0) return;
     this.waiting = this.waiting.filter((task) => !tasks.includes(task));
-    const over = this.run(lun, tasks).then(
-      (replies) => this.conclude(lun, tasks, replies),
-      (error: unknown) => {
+    const over = this.run(lun, tasks)
+      .then((replies) => this.answer(tasks, replies))
+      .catch((error: unknown) => {
         if (!(error instanceof TaskAborted)) this.connection.fail(error);
-        this.conclude(lun, tasks, []);
-      },
-    );
+      })
+      .then(() => {
+        this.running.delete(lun);
+        this.advance(lun);
+      });
     this.running.set(lun, { tasks, over });
   }
 
@@ -94,8 +96,7 @@ export class TaskSet {
     return tasks.length === 1 ? [await this.gateway.execute(first)] : await this.gateway.writeTogether(lun, tasks);
   }
 
-  private conclude(lun: number, tasks: readonly ScsiTask[], replies: readonly Reply[]): void {
-    this.running.delete(lun);
+  private answer(tasks: readonly ScsiTask[], replies: readonly Reply[]): void {
     for (const [index, task] of tasks.entries()) {
       if (task.aborted) continue;
       this.remove(task);
@@ -103,7 +104,6 @@ export class TaskSet {
       // A reset can end a command in the middle of a transfer.
       task.abort();
     }
-    this.advance(lun);
   }
 
   private remove({ command }: ScsiTask): void {

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { driveModel } from '../../host/devices/models.js';
 import { runInitiator, serveIscsi } from '../support/libiscsi.js';
 import { scratchFolder, scratchImage } from '../support/rig.js';
 import { EXPECTED_FAILURES } from './iscsi-expected-failures.js';
@@ -16,8 +17,8 @@ const PASSED_BY_TGT = 57;
 const DISK_BYTES = 40 << 20;
 
 /** The suite counts a skip as a pass, and one test skips without the usual word. */
-async function runSuite(families: string[], serveArgs: string[]) {
-  const { urls, stop } = await serveIscsi([await scratchImage(DISK_BYTES), '--write-cache', ...serveArgs]);
+async function runSuite(families: string[], serveArgs: string[], bytes = DISK_BYTES) {
+  const { urls, stop } = await serveIscsi([await scratchImage(bytes), '--write-cache', ...serveArgs]);
   const { output } = await runInitiator('iscsi-test-cu', [
     '-d',
     '-V',
@@ -43,21 +44,27 @@ async function runSuite(families: string[], serveArgs: string[]) {
   return results;
 }
 
+/** The removable families get a drive of their own, since they can leave it with no medium. */
+async function runCommandFamilies(model: string, removableArgs: string[] = []) {
+  const bytes = driveModel(model).capacity;
+  const [fixed, removable] = await Promise.all([
+    runSuite(FIXED_FAMILIES, ['--drive', model], bytes),
+    runSuite(REMOVABLE_FAMILIES, ['--drive', model, ...removableArgs], bytes),
+  ]);
+  const both = (kind: keyof typeof fixed) => [...fixed[kind], ...removable[kind]];
+  return { passed: both('passed'), skipped: both('skipped'), failed: both('failed') };
+}
+
 function report(title: string, { passed, skipped, failed }: Awaited<ReturnType<typeof runSuite>>) {
-  console.log(
-    `${title}: ${passed.length} passed, ${skipped.length} skipped, ${failed.length} failed. Skipped: ${skipped.join(' ')}`,
-  );
+  console.log(`${title}: ${passed.length} passed, ${skipped.length} skipped, ${failed.length} failed`);
 }
 
 describe('iscsi-test-cu', () => {
   it('finds no fault in generic, and passes more without a skip than on tgt', async () => {
-    const [fixed, removable, protocol] = await Promise.all([
-      runSuite(FIXED_FAMILIES, []),
-      runSuite(REMOVABLE_FAMILIES, ['--type', 'removable']),
+    const [commands, protocol] = await Promise.all([
+      runCommandFamilies('generic', ['--type', 'removable']),
       runSuite(PROTOCOL_FAMILIES, []),
     ]);
-    const both = (kind: keyof typeof fixed) => [...fixed[kind], ...removable[kind]];
-    const commands = { passed: both('passed'), skipped: both('skipped'), failed: both('failed') };
     report('generic, commands', commands);
     report('generic, protocol', protocol);
     expect([...commands.failed, ...protocol.failed]).toEqual([]);
@@ -72,7 +79,7 @@ describe('iscsi-test-cu', () => {
   // The suite sleeps for most of its time, so the models run side by side.
   it('fails on each named model just where its manual says so', async () => {
     const runs = Object.entries(EXPECTED_FAILURES).map(async ([model, expected]) => {
-      const results = await runSuite([...FIXED_FAMILIES, ...REMOVABLE_FAMILIES], ['--drive', model]);
+      const results = await runCommandFamilies(model);
       report(model, results);
       expect.soft(results.failed.toSorted(), model).toEqual(expected.flatMap(({ tests }) => tests).toSorted());
     });
