@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { runCli } from '../../test/support/cli.js';
+import * as disks from '../../test/support/disk-builders.js';
 import * as make from '../../test/support/image-builders.js';
 import {
   contentsOf,
@@ -142,7 +143,7 @@ test('a file is replaced only when asked, and neither side may be in use', async
 });
 
 test('a bare volume is wrapped behind the driver of another disk', async () => {
-  const [volume, donor] = [make.hfsVolume(100), make.macDisk(make.hfsVolume(8))];
+  const [volume, donor] = [disks.hfsVolume(100), disks.macDisk(disks.hfsVolume(8))];
   const path = await converted(volume, 'out.hda', '--driver-from', scratchFile(gzipSync(donor)));
   const bytes = fs.readFileSync(path);
   expect(await inspect(path, '--computer', 'mac')).toMatchObject({
@@ -156,15 +157,15 @@ test('a bare volume is wrapped behind the driver of another disk', async () => {
   });
   expect(bytes.toString('hex', 0, 26)).toBe('45520200' + '000000aa' + '0000000000000000' + '0001' + '0000004000030001');
   expectSameBytes(bytes.subarray(1024 + 12, 1536), donor.subarray(1024 + 12, 1536));
-  expectSameBytes(bytes.subarray(64 * 512, 67 * 512), make.DRIVER_CODE);
+  expectSameBytes(bytes.subarray(64 * 512, 67 * 512), disks.DRIVER_CODE);
   expectSameBytes(bytes.subarray(70 * 512), volume);
 });
 
 test.each([
-  [make.hfsVolume(8), make.macDisk(make.hfsVolume(8), false), /has no driver/],
-  [make.hfsVolume(8), disk, /has no Apple partition map/],
-  [make.hfsVolume(8), make.macDisk(make.hfsVolume(8)).subarray(0, 12 * 512), /outside its driver partitions/],
-  [disk, make.macDisk(make.hfsVolume(8)), /not a bare HFS volume/],
+  [disks.hfsVolume(8), disks.macDisk(disks.hfsVolume(8), false), /has no driver/],
+  [disks.hfsVolume(8), disk, /has no Apple partition map/],
+  [disks.hfsVolume(8), disks.macDisk(disks.hfsVolume(8)).subarray(0, 12 * 512), /outside its driver partitions/],
+  [disk, disks.macDisk(disks.hfsVolume(8)), /not a bare HFS volume/],
 ])('wrapping %# is refused', async (volume, donor, message) => {
   const input = scratchFile(volume);
   await expect(convertImage(input, beside(input, 'out'), { driverFrom: scratchFile(donor) })).rejects.toThrow(message);

@@ -1,14 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { runCli } from '../../test/support/cli.js';
+import * as disks from '../../test/support/disk-builders.js';
 import * as make from '../../test/support/image-builders.js';
 import { inspect, scratchFile } from '../../test/support/images.js';
 import { memoryImage } from '../media/image.js';
 import { describeInspection, inspectImage } from './inspect.js';
 import { imageWarnings } from './warnings.js';
 
-const volume = make.hfsVolume(48);
-const mac = make.macDisk(volume);
+const volume = disks.hfsVolume(48);
+const mac = disks.macDisk(volume);
 const look = (bytes: Buffer, computer?: string) => inspectImage(memoryImage(bytes), { computer });
 const changed = (bytes: Buffer, at: number, text: string) => make.big(bytes.length, [0, bytes], [at, text]);
 
@@ -19,11 +20,11 @@ const MAPS = [
     make.big(32768, [0, 'ER'], [512, 'TS'], [514, 16, 4], [518, 48, 4], [522, 'TFS1'], [8192, volume]),
     ['16 48 TFS1 HFS'],
   ],
-  ['rdb', make.amigaDisk(), ['16 48 DOS\\1 Amiga FFS']],
-  ['ahdi', make.atariDisk(), ['2 18 GEM FAT12', '21 19 BGM', '41 23 GEM']],
-  ['mbr', make.pcDisk(), ['2 18 01h FAT12 FAT12', '21 19 06h FAT16', '41 23 83h Linux']],
-  ['sun', make.sunDisk(), ['0 48 UFS', '48 16']],
-  ['x68000', make.x68000Disk(), ['32 32 Human68k Human68k']],
+  ['rdb', disks.amigaDisk(), ['16 48 DOS\\1 Amiga FFS']],
+  ['ahdi', disks.atariDisk(), ['2 18 GEM FAT12', '21 19 BGM', '41 23 GEM']],
+  ['mbr', disks.pcDisk(), ['2 18 01h FAT12 FAT12', '21 19 06h FAT16', '41 23 83h Linux']],
+  ['sun', disks.sunDisk(), ['0 48 UFS', '48 16']],
+  ['x68000', disks.x68000Disk(), ['32 32 Human68k Human68k']],
 ] as const;
 
 test.each(MAPS)('reads a map of kind %s', async (name, bytes, rows) => {
@@ -39,23 +40,23 @@ test.each(MAPS)('reads a map of kind %s', async (name, bytes, rows) => {
 test.each([
   ['mac', mac, 'yes', /blessed/],
   ['mac-plus', mac, 'yes', /blessed/],
-  ['mac-plus', make.macDisk(changed(volume, 1148, 'H+')), 'no', /HFS\+/],
+  ['mac-plus', disks.macDisk(changed(volume, 1148, 'H+')), 'no', /HFS\+/],
   ['mac', volume, 'no', /bare HFS/],
-  ['mac', make.macDisk(volume, false), 'no', /no driver/],
-  ['mac', make.macDisk(make.hfsVolume(48, false)), 'no', /install a system/],
-  ['mac', make.pcDisk(), 'no', /foreign map \(PC/],
+  ['mac', disks.macDisk(volume, false), 'no', /no driver/],
+  ['mac', disks.macDisk(disks.hfsVolume(48, false)), 'no', /install a system/],
+  ['mac', disks.pcDisk(), 'no', /foreign map \(PC/],
   ['mac', Buffer.alloc(4096), 'no', /blank/],
-  ['amiga', make.amigaDisk(), 'yes', /bootable/],
-  ['amiga', make.amigaDisk({ bootable: 0 }), 'no', /no partition is marked/],
-  ['amiga', changed(make.amigaDisk(), 1100, 'x'), 'no', /checksum/],
-  ['atari', make.atariDisk(), 'yes', /boot code/],
-  ['atari', make.atariDisk(false), 'no', /not executable/],
-  ['x68000', make.x68000Disk(), 'yes', /boot code/],
-  ['x68000', make.x68000Disk(2), 'no', /start by itself/],
-  ['sun', make.sunDisk(), 'yes', /label/],
-  ['sun', make.sunDisk().fill(0, 512), 'no', /installboot/],
+  ['amiga', disks.amigaDisk(), 'yes', /bootable/],
+  ['amiga', disks.amigaDisk({ bootable: 0 }), 'no', /no partition is marked/],
+  ['amiga', changed(disks.amigaDisk(), 1100, 'x'), 'no', /checksum/],
+  ['atari', disks.atariDisk(), 'yes', /boot code/],
+  ['atari', disks.atariDisk(false), 'no', /not executable/],
+  ['x68000', disks.x68000Disk(), 'yes', /boot code/],
+  ['x68000', disks.x68000Disk(2), 'no', /start by itself/],
+  ['sun', disks.sunDisk(), 'yes', /label/],
+  ['sun', disks.sunDisk().fill(0, 512), 'no', /installboot/],
   ['pc98', make.big(4096, [4, 'IPL1']), 'unknown', /heads and sectors/],
-  ['pc98', make.pcDisk(), 'no', /IPL1/],
+  ['pc98', disks.pcDisk(), 'no', /IPL1/],
   ['next', make.big(4096, [0, 'dlV3']), 'unknown', /not checked/],
   ['next', mac, 'no', /NeXT disk label/],
   ['vax', make.big(4096, [1008, 'DECFILE11B']), 'unknown', /is a Files-11/],
@@ -80,8 +81,8 @@ test.each([
   ['a disk for another computer', mac, 'amiga', /will not boot on amiga: .*HDToolBox/],
   ['a cut copy', mac.subarray(0, 20000), undefined, /partition 3 runs past the end/],
   ['overlap', changed(mac, 1024 + 15, '\x07'), undefined, /2 and 3 overlapping/],
-  ['a last-disk flag', make.amigaDisk({ flags: 1 }), undefined, /higher SCSI IDs/],
-  ['an endless list', make.amigaDisk({ next: 3 }), undefined, /loops/],
+  ['a last-disk flag', disks.amigaDisk({ flags: 1 }), undefined, /higher SCSI IDs/],
+  ['an endless list', disks.amigaDisk({ next: 3 }), undefined, /loops/],
 ])('warns rightly of %s', async (_, bytes, computer, warning) => {
   expect(await imageWarnings(memoryImage(bytes), computer)).toEqual(warning ? [expect.stringMatching(warning)] : []);
 });

@@ -4,6 +4,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { openImage } from '../../host/media/open-image.js';
+import * as disks from '../support/disk-builders.js';
 import * as make from '../support/image-builders.js';
 import {
   contentsOf,
@@ -169,7 +170,7 @@ test('a volume from hfsutils is served, and once wrapped, parted and hfsutils re
   const { at, run, read } = workshop({
     volume: Buffer.alloc(2 * MIB),
     file: mixedDisk(),
-    donor: make.macDisk(make.hfsVolume(8)),
+    donor: disks.macDisk(disks.hfsVolume(8)),
   });
   for (const line of ['hformat -l Work volume', 'hcopy -r file :file', 'humount']) run(line);
   expectSameBytes(await servedBytes(at('volume')), read('volume'));
