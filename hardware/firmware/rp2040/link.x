@@ -14,7 +14,6 @@ PROVIDE(NonMaskableInt = DefaultHandler);
 PROVIDE(SVCall = DefaultHandler);
 PROVIDE(PendSV = DefaultHandler);
 PROVIDE(SysTick = DefaultHandler);
-PROVIDE(__pre_init = DefaultPreInit);
 _stack_start = ORIGIN(RAM) + LENGTH(RAM);
 
 SECTIONS {
@@ -26,7 +25,7 @@ SECTIONS {
     KEEP(*(.vector_table.exceptions))
     KEEP(*(.vector_table.interrupts))
     KEEP(*(.source_hash))
-    *(.Reset .text.DefaultPreInit)
+    *(.Reset .early)
   } > FLASH
 
   .data : ALIGN(4) {
@@ -52,4 +51,4 @@ SECTIONS {
 }
 
 ASSERT(__sidata % 4 == 0, "the image of .data must be word-aligned");
-ASSERT(_stack_start - _stack_end >= 56K, "too little RAM is left for the stack of core 0");
+ASSERT(_stack_start - _stack_end >= 48K, "too little RAM is left for the stack of core 0");

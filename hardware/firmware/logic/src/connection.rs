@@ -1,66 +1,21 @@
 //! One connection, from BSY to bus free: the opening, then the host's turns.
 
 use crate::bus::{Bus, Halt, Phase, time_left};
+use crate::host::Host;
 use crate::phases::Phases;
-use crate::report::{Outcome, Selected, Stop};
+use crate::report::{Outcome, Received, Selected, Stop};
 use crate::ring::{BUFFER_SIZE, Ring};
-use crate::shared::{BusSide, Event, InEpoch};
+use crate::shared::{BusSide, Event};
 use crate::step::{DataStep, Step};
 
 const BUSY: u8 = 0x08;
 const COMMAND_COMPLETE: u8 = 0x00;
 
-/// The bus core's line to the host.
-pub struct Host<'a> {
-    pub side: BusSide<'a>,
-    /// That of the configuration in force.
-    pub epoch: u32,
-    last_turn: u32,
-    last_event_was_reset: bool,
-}
-
-impl<'a> Host<'a> {
-    pub fn new(side: BusSide<'a>) -> Self {
-        Self { side, epoch: 0, last_turn: 0, last_event_was_reset: false }
-    }
-
-    pub fn is_live(&self) -> bool {
-        self.side.state.is_live(self.epoch)
-    }
-
-    pub fn tell<B: Bus>(&mut self, event: Event) {
-        let is_reset = matches!(event, Event::Reset { .. });
-        let merged = is_reset && self.last_event_was_reset && self.side.events.len() > 0;
-        if merged || !self.is_live() {
-            return;
-        }
-        self.last_event_was_reset = is_reset;
-        if self.side.events.enqueue(InEpoch { epoch: self.epoch, value: event }).is_err() {
-            self.abandon::<B>();
-        }
-        B::wake_link_core();
-    }
-
-    pub fn enter_epoch(&mut self, epoch: u32) {
-        self.epoch = epoch;
-        self.last_event_was_reset = false;
-    }
-
-    fn abandon<B: Bus>(&mut self) {
-        self.side.state.abandoned_epoch.set(self.epoch);
-        B::wake_link_core();
-    }
-
-    fn new_turn(&mut self) -> u32 {
-        while self.side.orders.dequeue().is_some() {}
-        self.last_turn = self.last_turn.wrapping_add(1).max(1);
-        self.last_turn
-    }
-}
-
 pub struct Connection<'a, 'h, B> {
     phases: Phases<'a, B>,
     host: &'a mut Host<'h>,
+    /// The opening messages, or what the turn's last step took.
+    received: Received,
     holds_bus: bool,
     /// BUSY is a true answer only while the computer has seen nothing of its command's progress.
     may_say_busy: bool,
@@ -68,7 +23,7 @@ pub struct Connection<'a, 'h, B> {
 
 impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
     pub fn new(phases: Phases<'a, B>, host: &'a mut Host<'h>) -> Self {
-        Self { phases, host, holds_bus: true, may_say_busy: false }
+        Self { phases, host, received: Received::new(), holds_bus: true, may_say_busy: false }
     }
 
     /// BSY is asserted already. Returns with the bus released.
@@ -79,16 +34,17 @@ impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
         let Some(ending) = self.conclude(end) else { return };
         (selected.stop, selected.attention, selected.next_turn) = ending;
         let mut turn = selected.next_turn;
-        self.host.tell::<B>(Event::Selected(selected));
+        self.host.tell::<B>(Event::Selected(selected), &self.received);
 
         while turn != 0 {
             let mut outcome = Outcome { turn, ..Outcome::default() };
+            self.received.clear();
             let end = self.run_turn(&mut outcome);
             outcome.end_time = self.phases.bus.now();
             let Some(ending) = self.conclude(end) else { return };
             (outcome.stop, outcome.attention, outcome.next_turn) = ending;
             turn = outcome.next_turn;
-            self.host.tell::<B>(Event::Outcome(outcome));
+            self.host.tell::<B>(Event::Outcome(outcome), &self.received);
         }
     }
 
@@ -97,10 +53,10 @@ impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
         self.phases.await_end_of_selection()?;
         let mut position = 0;
         while self.phases.attention() {
-            let start = selected.messages.len();
+            let start = self.received.len();
             self.phases.enter(Phase::MessageOut)?;
-            self.phases.take_message(&mut selected.messages)?;
-            if !self.phases.table.lets_pass(position, &selected.messages[start..]) {
+            self.phases.take_message(&mut self.received)?;
+            if !self.phases.table.lets_pass(position, &self.received[start..]) {
                 return Err(Halt::Message);
             }
             position += 1;
@@ -194,16 +150,16 @@ impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
             }
             Step::MessageOut => {
                 self.begin(Phase::MessageOut, outcome)?;
-                let end = self.phases.take_message(&mut outcome.received);
-                outcome.count = outcome.received.len() as u32;
+                let end = self.phases.take_message(&mut self.received);
+                outcome.count = self.received.len() as u32;
                 end?;
             }
             Step::Command => {
                 self.phases.heed_attention()?;
                 self.begin(Phase::Command, outcome)?;
                 self.may_say_busy = true;
-                let end = self.phases.take_command(&mut outcome.received);
-                outcome.count = outcome.received.len() as u32;
+                let end = self.phases.take_command(&mut self.received);
+                outcome.count = self.received.len() as u32;
                 end?;
             }
             Step::Pause { microseconds } => return self.pause(*microseconds, outcome),

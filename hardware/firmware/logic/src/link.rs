@@ -3,25 +3,17 @@
 use heapless::Deque;
 
 use crate::Fault;
-use crate::cell::{Crc, MAX_PAYLOAD};
+use crate::cell::MAX_PAYLOAD;
 use crate::config::{Board, Config};
 use crate::outbox::{Outbox, Stamp};
+use crate::platform::Platform;
 use crate::receiver::{Frame, Receiver};
-use crate::report::{Identity, Levels, Lines, Report};
+use crate::report::{Identity, Lines, Report};
 use crate::request::{Request, Script};
 use crate::shared::{Event, InEpoch, LinkSide};
 use crate::turn::Turn;
 
 const MAX_UNANSWERED: usize = 32;
-
-/// What the link needs of the chip.
-pub trait Platform: Crc {
-    /// Microseconds; wraps.
-    fn now(&self) -> u32;
-    fn levels(&self) -> Levels;
-    fn wake_bus_core(&mut self);
-    fn enter_bootloader(&mut self);
-}
 
 enum Question {
     Ping { token: u32, ballast: u32 },
@@ -142,13 +134,13 @@ impl<P: Platform> End<'_, P> {
             }
             Request::Script { turn, mut script, data } => {
                 if let Some(turn) = session.open_turn(turn) {
-                    turn.accept_script(Script::read(&mut script)?, data, &mut self.side)?;
+                    turn.accept_script::<P>(Script::read(&mut script)?, data, &mut self.side)?;
                     self.platform.wake_bus_core();
                 }
             }
             Request::Data { turn, data } => {
                 if let Some(turn) = session.open_turn(turn) {
-                    turn.accept_data(data, &self.side.state.ring)?;
+                    turn.accept_data::<P>(data, &self.side.state.ring)?;
                     self.platform.wake_bus_core();
                 }
             }
@@ -201,7 +193,7 @@ impl<P: Platform> End<'_, P> {
 
     fn post_next(&mut self) {
         while self.side.events.peek().is_some_and(|event| event.epoch != self.side.state.epoch.get()) {
-            self.side.events.dequeue();
+            self.side.drop_event();
         }
         if self.waiting_config.is_some() {
             self.hand_over_config();
@@ -249,14 +241,16 @@ impl<P: Platform> End<'_, P> {
                 return Some(());
             }
         }
-        let (report, next_turn) = match &event?.value {
-            Event::Selected(selected) => (Report::Selected(selected), selected.next_turn),
-            Event::Outcome(outcome) => (Report::Outcome(outcome), outcome.next_turn),
+        let news = &event?.value;
+        let bytes = self.side.bytes.peek().filter(|_| news.has_bytes).map_or(&[][..], |bytes| bytes);
+        let (report, next_turn) = match &news.event {
+            Event::Selected(selected) => (Report::Selected { selected, messages: bytes }, selected.next_turn),
+            Event::Outcome(outcome) => (Report::Outcome { outcome, received: bytes }, outcome.next_turn),
             &Event::Reset { time } => (Report::Reset { time }, 0),
         };
         self.outbox.post(session.stamp(), report, &mut self.platform);
         session.turn = Turn::open(next_turn, &state.ring);
-        self.side.events.dequeue();
+        self.side.drop_event();
         Some(())
     }
 

@@ -46,7 +46,6 @@ pub struct Selected {
     pub selection_time: u32,
     pub command_time: u32,
     pub end_time: u32,
-    pub messages: Received,
     /// One more for a prefix.
     pub cdb: Vec<u8, { MAX_CDB + 1 }>,
 }
@@ -62,7 +61,6 @@ pub struct Outcome {
     pub count: u32,
     pub end_time: u32,
     pub start_times: Vec<u32, MAX_STEPS>,
-    pub received: Received,
 }
 
 /// Bit numbers in [`Levels`]. Bits 0 to 8 are the data bus and its parity.
@@ -95,12 +93,12 @@ pub struct Lines {
 pub enum Report<'a> {
     Welcome { nonce: u32, identity: &'a Identity, time: u32 },
     Configured(Option<Board>),
-    Selected(&'a Selected),
+    Selected { selected: &'a Selected, messages: &'a [u8] },
     Data { turn: u32 },
     Pong { token: u32, time: u32 },
     Ballast,
     Lines(&'a Lines),
-    Outcome(&'a Outcome),
+    Outcome { outcome: &'a Outcome, received: &'a [u8] },
     Credit { turn: u32, consumed: u32 },
     Reset { time: u32 },
     Fault(Fault),
@@ -111,12 +109,12 @@ impl Report<'_> {
         match self {
             Self::Welcome { .. } => 0x81,
             Self::Configured(_) => 0x82,
-            Self::Selected(_) => 0x83,
+            Self::Selected { .. } => 0x83,
             Self::Data { .. } => 0x84,
             Self::Pong { .. } => 0x85,
             Self::Ballast => 0x86,
             Self::Lines(_) => 0x87,
-            Self::Outcome(_) => 0x88,
+            Self::Outcome { .. } => 0x88,
             Self::Credit { .. } => 0x89,
             Self::Reset { .. } => 0x8A,
             Self::Fault(_) => 0x8B,
@@ -135,7 +133,7 @@ impl Report<'_> {
                 .u32(time)
                 .bytes(&identity.source_hash),
             Self::Configured(board) => fields.u8(board_code(board)),
-            Self::Selected(selected) => fields
+            Self::Selected { selected, messages } => fields
                 .u32(selected.next_turn)
                 .u8(selected.stop as u8)
                 .u8(u8::from(selected.attention) | (u8::from(selected.attention_at_selection) << 1))
@@ -143,9 +141,9 @@ impl Report<'_> {
                 .u32(selected.selection_time)
                 .u32(selected.command_time)
                 .u32(selected.end_time)
-                .u16(selected.messages.len() as u16)
+                .u16(messages.len() as u16)
                 .u8(selected.cdb.len() as u8)
-                .bytes(&selected.messages)
+                .bytes(messages)
                 .bytes(&selected.cdb),
             Self::Data { turn } => fields.u32(turn),
             Self::Pong { token, time } => fields.u32(token).u32(time),
@@ -159,7 +157,7 @@ impl Report<'_> {
                 .u32(lines.other_selections)
                 .u32(lines.refused_selections)
                 .u8(lines.other_ids),
-            Self::Outcome(outcome) => {
+            Self::Outcome { outcome, received } => {
                 fields
                     .u32(outcome.turn)
                     .u32(outcome.next_turn)
@@ -167,8 +165,8 @@ impl Report<'_> {
                     .u32(outcome.count)
                     .u32(outcome.end_time)
                     .u8(outcome.start_times.len() as u8)
-                    .u16(outcome.received.len() as u16);
-                outcome.start_times.iter().fold(fields, |fields, &time| fields.u32(time)).bytes(&outcome.received)
+                    .u16(received.len() as u16);
+                outcome.start_times.iter().fold(fields, |fields, &time| fields.u32(time)).bytes(received)
             }
             Self::Credit { turn, consumed } => fields.u32(turn).u32(consumed),
             Self::Reset { time } => fields.u32(time),

@@ -83,14 +83,6 @@ impl<'a> Ring<'a> {
         self.written.store(self.written().wrapping_add(length as u32), Release);
     }
 
-    pub(crate) fn push(&self, bytes: &[u8]) {
-        self.prepare(bytes.len(), |piece, place| {
-            // SAFETY: the piece is as long as its place, and the caller's bytes are not in the ring.
-            unsafe { core::ptr::copy_nonoverlapping(bytes[place].as_ptr(), piece.as_mut_ptr().cast(), piece.len()) }
-        });
-        self.commit(bytes.len());
-    }
-
     /// Shows `visit` the oldest bytes, as `prepare` does, then frees them.
     pub(crate) fn consume(&self, length: usize, mut visit: impl FnMut(&[u8], Range<usize>)) {
         assert!(length <= self.held() as usize);

@@ -6,14 +6,14 @@ use core::sync::atomic::{AtomicU32, Ordering::*};
 use heapless::spsc::{Consumer, Producer, Queue};
 
 use crate::config::Config;
-use crate::report::{Outcome, Selected};
+use crate::report::{Outcome, Received, Selected};
 use crate::ring::{Ring, Storage};
 use crate::step::{MAX_STEPS, Step};
 
-// A queue holds one item less than its size.
+// A queue holds one item less than its size, which is a power of two to spare the core a division.
 /// The leftovers of a stopped turn, and a whole new one.
-const ORDERS: usize = 2 * (MAX_STEPS + 1) + 1;
-const EVENTS: usize = 17;
+const ORDERS: usize = (2 * (MAX_STEPS + 1) + 1).next_power_of_two();
+const EVENTS: usize = 16;
 const CONFIGS: usize = 2;
 
 /// A number that one core writes and both read.
@@ -56,6 +56,13 @@ pub(crate) enum Event {
     Reset { time: u32 },
 }
 
+/// The bytes that go with an event have a queue of their own. That keeps events small, and so quick to queue after bus
+/// free, when the next selection may already be waiting.
+pub(crate) struct News {
+    pub event: Event,
+    pub has_bytes: bool,
+}
+
 #[derive(Default)]
 pub(crate) struct Counters {
     pub resets: Published,
@@ -85,21 +92,34 @@ impl State<'_> {
 pub struct Shared<'a> {
     state: State<'a>,
     orders: Queue<Order, ORDERS>,
-    events: Queue<InEpoch<Event>, EVENTS>,
+    events: Queue<InEpoch<News>, EVENTS>,
+    bytes: Queue<Received, EVENTS>,
     configs: Queue<InEpoch<Config>, CONFIGS>,
 }
 
 pub struct LinkSide<'a> {
     pub(crate) state: &'a State<'a>,
     pub(crate) orders: Producer<'a, Order, ORDERS>,
-    pub(crate) events: Consumer<'a, InEpoch<Event>, EVENTS>,
+    pub(crate) events: Consumer<'a, InEpoch<News>, EVENTS>,
+    pub(crate) bytes: Consumer<'a, Received, EVENTS>,
     pub(crate) configs: Producer<'a, InEpoch<Config>, CONFIGS>,
+}
+
+impl LinkSide<'_> {
+    pub(crate) fn drop_event(&mut self) {
+        // The bytes go first, so that room for an event always means room for its bytes.
+        if self.events.peek().is_some_and(|news| news.value.has_bytes) {
+            self.bytes.dequeue();
+        }
+        self.events.dequeue();
+    }
 }
 
 pub struct BusSide<'a> {
     pub(crate) state: &'a State<'a>,
     pub(crate) orders: Consumer<'a, Order, ORDERS>,
-    pub(crate) events: Producer<'a, InEpoch<Event>, EVENTS>,
+    pub(crate) events: Producer<'a, InEpoch<News>, EVENTS>,
+    pub(crate) bytes: Producer<'a, Received, EVENTS>,
     pub(crate) configs: Consumer<'a, InEpoch<Config>, CONFIGS>,
 }
 
@@ -114,17 +134,18 @@ impl<'a> Shared<'a> {
         };
         // Epoch 0 stands for "never".
         state.epoch.increment();
-        Self { state, orders: Queue::new(), events: Queue::new(), configs: Queue::new() }
+        Self { state, orders: Queue::new(), events: Queue::new(), bytes: Queue::new(), configs: Queue::new() }
     }
 
     pub fn split(&mut self) -> (LinkSide<'_>, BusSide<'_>) {
         let state = &self.state;
         let (give_orders, take_orders) = self.orders.split();
         let (give_events, take_events) = self.events.split();
+        let (give_bytes, take_bytes) = self.bytes.split();
         let (give_configs, take_configs) = self.configs.split();
         (
-            LinkSide { state, orders: give_orders, events: take_events, configs: give_configs },
-            BusSide { state, orders: take_orders, events: give_events, configs: take_configs },
+            LinkSide { state, orders: give_orders, events: take_events, bytes: take_bytes, configs: give_configs },
+            BusSide { state, orders: take_orders, events: give_events, bytes: give_bytes, configs: take_configs },
         )
     }
 }

@@ -2,10 +2,11 @@
 
 use crate::bus::{Bus, delay, time_left};
 use crate::config::Config;
-use crate::connection::{Connection, Host};
+use crate::connection::Connection;
+use crate::host::Host;
 use crate::parity;
 use crate::phases::Phases;
-use crate::report::Selected;
+use crate::report::{Received, Selected};
 use crate::shared::{BusSide, Event};
 
 /// Some computers assert SEL before the IDs, or step through the IDs under one SEL. Half the selection abort time.
@@ -31,7 +32,7 @@ impl<'a, B: Bus> Target<'a, B> {
         } else if self.bus.was_reset() {
             self.bus.clear_reset();
             self.host.side.state.counters.resets.increment();
-            self.host.tell::<B>(Event::Reset { time: self.bus.now() });
+            self.host.tell::<B>(Event::Reset { time: self.bus.now() }, &Received::new());
         } else if let Some(levels) = self.bus.take_selection() {
             self.consider(levels);
         } else {

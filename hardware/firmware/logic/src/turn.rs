@@ -2,6 +2,7 @@
 
 use crate::Fault;
 use crate::cell::MAX_PAYLOAD;
+use crate::platform::Platform;
 use crate::request::Script;
 use crate::ring::Ring;
 use crate::shared::{LinkSide, Order};
@@ -31,7 +32,12 @@ impl Turn {
     }
 
     /// No step reaches the bus unless the whole message is in order.
-    pub fn accept_script(&mut self, script: Script, data: &[u8], side: &mut LinkSide) -> Result<(), Fault> {
+    pub fn accept_script<P: Platform>(
+        &mut self,
+        script: Script,
+        data: &[u8],
+        side: &mut LinkSide,
+    ) -> Result<(), Fault> {
         self.steps += script.steps.len();
         let may_end_at = if script.more { None } else { script.steps.len().checked_sub(1) };
         let ends_early = script.steps.iter().enumerate().any(|(at, step)| step.ends_turn() && Some(at) != may_end_at);
@@ -45,7 +51,7 @@ impl Turn {
                 _ => {}
             }
         }
-        self.accept_data(data, &side.state.ring)?;
+        self.accept_data::<P>(data, &side.state.ring)?;
         self.complete = !script.more;
         for step in script.steps.into_iter().map(Some).chain(self.complete.then_some(None)) {
             side.orders.enqueue(Order { turn: self.number, step }).map_err(|_| Fault::Overrun)?;
@@ -53,7 +59,7 @@ impl Turn {
         Ok(())
     }
 
-    pub fn accept_data(&mut self, data: &[u8], ring: &Ring) -> Result<(), Fault> {
+    pub fn accept_data<P: Platform>(&mut self, data: &[u8], ring: &Ring) -> Result<(), Fault> {
         if data.is_empty() {
             return Ok(());
         }
@@ -61,7 +67,8 @@ impl Turn {
         if data.len() > ring.room() as usize {
             return Err(Fault::Overrun);
         }
-        ring.push(data);
+        ring.prepare(data.len(), |piece, place| P::copy(&data[place], piece));
+        ring.commit(data.len());
         Ok(())
     }
 

@@ -59,10 +59,7 @@ pub fn now() -> u32 {
 }
 
 pub fn start_blocks() {
-    end_reset(|w| {
-        w.busctrl().clear_bit().dma().clear_bit().io_bank0().clear_bit();
-        w.pads_bank0().clear_bit().pio0().clear_bit().pio1().clear_bit()
-    });
+    end_reset(|w| w.busctrl().clear_bit().dma().clear_bit().pio0().clear_bit().pio1().clear_bit());
     // The bus core has the deadlines.
     busctrl().bus_priority().write(|w| w.proc1().set_bit());
     // Whoever restarts the chip, all but the oscillators start afresh.
@@ -79,6 +76,21 @@ fn end_reset(clear_blocks: impl FnOnce(&mut pac::resets::reset::W) -> &mut pac::
     resets().reset().modify(|_, w| clear_blocks(w));
     let started = before & !resets().reset().read().bits();
     while resets().reset_done().read().bits() & started != started {}
+}
+
+/// Kept in a watchdog scratch register, which only the loss of power or the RUN pin clears.
+const WAS_RUNNING: u32 = 0x5C51_B00F;
+
+/// Returns whether the watchdog cut the last run short. Its own record will not do, since the boot ROM uses it too, to
+/// start firmware that has just been installed.
+pub fn note_start() -> bool {
+    let was_running = watchdog().scratch2().read().bits() == WAS_RUNNING;
+    put!(watchdog().scratch2(), WAS_RUNNING);
+    was_running && watchdog().reason().read().bits() != 0
+}
+
+pub fn note_orderly_end() {
+    put!(watchdog().scratch2(), 0);
 }
 
 pub fn restart() -> ! {

@@ -73,10 +73,11 @@ impl Handshake {
             "    jmp pin request",
             "    jmp stop",
             "request:",
-            "    wait 0 gpio 26 side 0 [1]",
+            // The delays keep even the quickest initiator from outrunning the parity check, which would leave long gaps.
+            "    wait 0 gpio 26 side 0 [4]",
             "    in pins, 9",
-            "    push block side 1",
-            "    jmp y-- receive",
+            "    push block side 1 [7]",
+            "    jmp y-- receive [7]",
             "finish:",
             "    wait 1 gpio 26",
             "stop:",
@@ -87,7 +88,7 @@ impl Handshake {
         // SAFETY: the pin number is valid.
         mover().registers().sm_execctrl().modify(|_, w| unsafe { w.side_en().set_bit().jmp_pin().bits(ATN_IN) });
         releaser().registers().sm_execctrl().modify(|_, w| w.side_en().set_bit());
-        releaser().execute(mov(MovDestination::OSR, MovOperation::None, MovSource::NULL));
+        releaser().execute(const { mov(MovDestination::OSR, MovOperation::None, MovSource::NULL) });
         Self { send_label: programs.public_defines.send, receive_label: programs.public_defines.receive }
     }
 
@@ -100,8 +101,8 @@ impl Handshake {
                 w.set_count().bits(1).set_base().bits(req).out_count().bits(DATA_PINS)
             });
         }
-        mover().execute(set(SetDestination::PINS, 1));
-        mover().execute(set(SetDestination::PINDIRS, 1));
+        mover().execute(const { set(SetDestination::PINS, 1) });
+        mover().execute(const { set(SetDestination::PINDIRS, 1) });
         for pin in [NEW_REQ_OUT, OLD_REQ_OUT] {
             pins::give_to(pin, if pin == req { FUNCSEL_A::PIO0 } else { FUNCSEL_A::SIO });
         }
@@ -110,8 +111,8 @@ impl Handshake {
 
     /// Drives the data pins, all negated.
     pub fn drive_data(&self) {
-        mover().execute(mov(MovDestination::PINS, MovOperation::Invert, MovSource::NULL));
-        mover().execute(mov(MovDestination::OSR, MovOperation::Invert, MovSource::NULL));
+        mover().execute(const { mov(MovDestination::PINS, MovOperation::Invert, MovSource::NULL) });
+        mover().execute(const { mov(MovDestination::OSR, MovOperation::Invert, MovSource::NULL) });
         mover().execute(OSR_TO_DIRECTIONS);
     }
 
@@ -126,8 +127,8 @@ impl Handshake {
     fn start(&self, run: Run, fifos: Fifos, label: i32) {
         mover().give(run.count - 1);
         mover().execute(PULL);
-        mover().execute(mov(MovDestination::Y, MovOperation::None, MovSource::OSR));
-        mover().execute(set(SetDestination::X, run.heed_attention.into()));
+        mover().execute(const { mov(MovDestination::Y, MovOperation::None, MovSource::OSR) });
+        mover().execute(const { set(SetDestination::X, 0) } | u16::from(run.heed_attention));
         mover().use_fifos(fifos);
         mover().run_from(label);
     }
@@ -147,7 +148,7 @@ impl Handshake {
         mover().stop();
         mover().restart();
         mover().use_fifos(Fifos::Both);
-        mover().execute(mov(MovDestination::ISR, MovOperation::None, MovSource::Y) | NEGATING_REQ);
+        mover().execute(const { mov(MovDestination::ISR, MovOperation::None, MovSource::Y) } | NEGATING_REQ);
         mover().execute(PUSH);
         put!(pio0().irq(), STOPPED_FLAG);
         while !mover().has_received() {}

@@ -3,9 +3,10 @@
 #![no_main]
 
 mod boards;
-mod checksum;
+mod bulk;
 mod chip;
 mod dma;
+mod early;
 mod handshake;
 mod pins;
 mod port;
@@ -43,9 +44,9 @@ const SHORT_SOURCE_HASH: [u8; 8] = match u64::from_str_radix(SOURCE_HASH.split_a
     Err(_) => panic!("the source hash is not hex"),
 };
 
-static BUS_CORE_STACK: Stack<2048> = Stack::new();
+static BUS_CORE_STACK: Stack<4096> = Stack::new();
 
-/// Not cleared, so that the pins are parked sooner after power-on.
+/// Not cleared, which would take a long time on the ring oscillator.
 #[unsafe(link_section = ".uninit.storage")]
 static mut STORAGE: Storage = Storage::UNINITIALISED;
 
@@ -53,10 +54,13 @@ static mut STORAGE: Storage = Storage::UNINITIALISED;
 fn main() -> ! {
     let mut chip = pac::Peripherals::take().unwrap();
     chip::start_blocks();
-    let detected = boards::detect(pins::levels());
     pins::park();
 
-    let watchdog_restart = chip.WATCHDOG.reason().read().bits() != 0;
+    let identity = Identity {
+        detected: boards::detect(early::levels_at_reset()),
+        watchdog_restart: chip::note_start(),
+        source_hash: SHORT_SOURCE_HASH,
+    };
     let mut watchdog = Watchdog::new(chip.WATCHDOG);
     let Ok(clocks) = clocks::init_clocks_and_plls(
         CRYSTAL_HZ,
@@ -90,7 +94,7 @@ fn main() -> ! {
 
     let usb =
         rp2040_hal::usb::UsbBus::new(chip.USBCTRL_REGS, chip.USBCTRL_DPRAM, clocks.usb_clock, true, &mut chip.RESETS);
-    usb::serve(usb, link_side, Identity { detected, watchdog_restart, source_hash: SHORT_SOURCE_HASH }, watchdog)
+    usb::serve(usb, link_side, identity, watchdog)
 }
 
 /// Out of line, so that the copy built on the stack does not stay there.

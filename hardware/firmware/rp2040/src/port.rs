@@ -23,8 +23,9 @@ const BUFFER_ENABLE_NS: u32 = 200;
 /// For a sample that has left the FIFO to be counted by the DMA channel.
 const DMA_FLIGHT_NS: u32 = 200;
 
-/// DMA moves one chunk while the core works on the other. The eight words of the FIFO cover the change-over.
-const CHUNK: usize = 128;
+/// DMA moves one chunk while the core works on the other. The eight words of the FIFO cover the change-over. Larger
+/// chunks would still be in hand when the first selection after a reset comes.
+const CHUNK: usize = 96;
 
 pub struct Port {
     watch: Watch,

@@ -4,6 +4,8 @@ use rp2040_hal::pac::pio0::{RegisterBlock, SM};
 
 use crate::chip::{ATOMIC_CLEAR, ATOMIC_SET, put};
 
+/// The address goes in the low bits.
+const JUMP: u16 = pio::InstructionOperands::JMP { condition: pio::JmpCondition::Always, address: 0 }.encode();
 const RESTART_SHIFT: usize = 4;
 
 pub fn load(pio: &RegisterBlock, code: &[u16]) {
@@ -49,9 +51,7 @@ impl StateMachine {
     }
 
     pub fn run_from(self, label: i32) {
-        self.execute(
-            pio::InstructionOperands::JMP { condition: pio::JmpCondition::Always, address: label as u8 }.encode(),
-        );
+        self.execute(JUMP | label as u16);
         self.control(ATOMIC_SET, 1 << self.index);
     }
 

@@ -1,12 +1,15 @@
 //! The link core: it carries cells between the USB serial port and the logic's `Link`.
 
+use core::mem::MaybeUninit;
+
 use rp2040_hal::fugit::MicrosDurationU32;
 use rp2040_hal::pac::Interrupt;
 use rp2040_hal::usb::UsbBus;
 use rp2040_hal::{Watchdog, rom_data};
 use scsibridge_logic::Fault;
 use scsibridge_logic::cell::{Aligned, CELL, Crc};
-use scsibridge_logic::link::{Link, Platform};
+use scsibridge_logic::link::Link;
+use scsibridge_logic::platform::Platform;
 use scsibridge_logic::report::{Identity, Levels};
 use scsibridge_logic::shared::LinkSide;
 use usb_device::bus::UsbBusAllocator;
@@ -15,7 +18,7 @@ use usbd_serial::{CdcAcmClass, USB_CLASS_CDC};
 
 use crate::port::HEARTBEAT;
 use crate::sleep::{Alarm, Sleeper};
-use crate::{checksum, chip, pins};
+use crate::{bulk, chip, pins};
 
 const USB_IDS: UsbVidPid = UsbVidPid(0x1209, 0x0001);
 const WATCHDOG_PERIOD: MicrosDurationU32 = MicrosDurationU32::secs(1);
@@ -26,7 +29,7 @@ struct Chip;
 
 impl Crc for Chip {
     fn crc32(&mut self, bytes: &[u8]) -> u32 {
-        checksum::crc32(bytes)
+        bulk::crc32(bytes)
     }
 }
 
@@ -39,12 +42,17 @@ impl Platform for Chip {
         pins::bus_levels()
     }
 
+    fn copy(from: &[u8], to: &mut [MaybeUninit<u8>]) {
+        bulk::copy(from, to);
+    }
+
     fn wake_bus_core(&mut self) {
         cortex_m::asm::sev();
     }
 
     fn enter_bootloader(&mut self) {
         pins::force_idle();
+        chip::note_orderly_end();
         rom_data::reset_to_usb_boot(0, 0);
     }
 }

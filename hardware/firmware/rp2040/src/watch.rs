@@ -20,11 +20,11 @@ fn selection() -> StateMachine {
 
 impl Watch {
     pub fn start() -> Self {
-        // Each loop lasts 50 cycles: 400 ns, the bus settle delay.
         let programs = pio::pio_asm!(
             "public reset:",
             "    wait 0 gpio 21",
-            "    set x, 23",
+            // 42 cycles. The interrupt handler looks again about 25 later, which makes some 500 ns in all.
+            "    set x, 19",
             "reset_holds:",
             "    jmp pin reset",
             "    jmp x-- reset_holds",
@@ -34,6 +34,7 @@ impl Watch {
             "public selection:",
             "    wait 0 gpio 18",
             "    wait 1 gpio 20",
+            // 50 cycles: 400 ns, the bus settle delay.
             "    set x, 23",
             "settling:",
             "    jmp pin bsy_is_false",

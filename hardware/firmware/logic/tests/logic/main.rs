@@ -1,0 +1,7 @@
+//! The link and the target together, between a stand-in for the host and one for the bus.
+
+mod bench;
+mod damage;
+mod scripts;
+mod vectors;
+mod wire;
