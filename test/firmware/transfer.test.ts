@@ -5,9 +5,9 @@ import { bytes, configured, hexOf, READ, TEST_UNIT_READY, WRITE } from './rig.js
 import { COMPLETE, dataStep, pattern } from './wire-host.js';
 
 describe.each(BOARD_NAMES)('%s', (board) => {
-  test.each([60, 700])('moves data of any length both ways, with a handshake of %i ns', async (handshakeNs) => {
-    const { host, computer } = await configured(board, { checkParity: true }, { handshakeNs });
-    for (const length of [1, 2, 63, 64, 65, 127, 128, 129, 513, 4097]) {
+  test.each([8, 700])('moves data of any length both ways, with a handshake of %i ns', async (handshakeNs) => {
+    const { simulator, host, computer } = await configured(board, { checkParity: true }, { handshakeNs });
+    for (const length of [1, 2, 63, 64, 65, 95, 96, 97, 513, 4097]) {
       const data = pattern(length);
       const [read] = await Promise.all([
         computer.run(READ),
@@ -20,6 +20,7 @@ describe.each(BOARD_NAMES)('%s', (board) => {
       expect(hexOf(host.written())).toBe(hexOf(data));
       expect(await writing).toMatchObject({ status: 0, dataOutTaken: length, shortfall: null });
     }
+    expect(simulator.timings.gapInBlockNs).toBeLessThanOrEqual(1000);
   });
 
   test('keeps up with a computer that transfers blind every 2 µs', async () => {
