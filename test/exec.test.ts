@@ -50,6 +50,13 @@ describe('exec', () => {
     expect([status, results]).toMatchObject([0, [{ status: 0 }]]);
   });
 
+  it('takes a write of 8 MiB on one line', async () => {
+    const path = await scratchImage(8 * 1024 * 1024);
+    const write = { cdb: '2a 00 00 00 00 00 00 40 00 00', dataOut: 'e5'.repeat(8 * 1024 * 1024) };
+    const { status, results } = await exec(path, [SENSE, write]);
+    expect([status, results[1]?.status, readFileSync(path).at(-1)]).toEqual([0, 0, 0xe5]);
+  });
+
   it('ends inside a linked series', async () => {
     const { status, results } = await exec(sampleImage(), [SENSE, { cdb: '00 00 00 00 00 01' }]);
     expect([status, results[1]]).toMatchObject([0, { status: 0x10, messagesIn: '0a' }]);

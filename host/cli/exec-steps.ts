@@ -18,10 +18,13 @@ export const LONGEST_LINE = 128 * 1024 * 1024;
 const LONGEST_CDB = 17;
 const LONGEST_MESSAGES = 300;
 
+/** A long line is decoded in slices, to bound the stack and memory. A stray digit is a slice of its own, and fails. */
+const HEX_SLICE = /(?:\S\S\s*){1,4096}|\S/g;
+
 function hex(least: number, most: number): z.ZodType<Buffer> {
   const toBytes = (text: string, context: z.RefinementCtx): Buffer => {
     try {
-      return fromHex(text);
+      return Buffer.concat(Array.from(text.matchAll(HEX_SLICE), ([slice]) => fromHex(slice)));
     } catch {
       context.addIssue('must be whole bytes in hex, such as "12 00 ff"');
       return z.NEVER;
@@ -48,6 +51,7 @@ const STEP = z
   })
   .partial();
 
+const BLANK_OR_REMARK = /^($|#|\/\/)/;
 const EXAMPLE = 'write one step a line, such as {"cdb":"00 00 00 00 00 00"}';
 
 export function stepError(line: number, problem: string): UserError {
@@ -91,6 +95,6 @@ export async function* readSteps(input: AsyncIterable<Uint8Array>, defaultId: nu
   for await (const { number: line, text } of userLines(input, LONGEST_LINE)) {
     if (text === undefined) throw stepError(line, `is longer than ${formatSize(LONGEST_LINE)}; split the transfer`);
     const trimmed = text.trim();
-    if (trimmed !== '' && !trimmed.startsWith('#')) yield { line, request: parseStep(line, trimmed, defaultId) };
+    if (!BLANK_OR_REMARK.test(trimmed)) yield { line, request: parseStep(line, trimmed, defaultId) };
   }
 }

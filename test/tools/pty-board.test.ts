@@ -3,6 +3,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { BOARD_NAMES, describeViolation, startSimulator, type Simulator } from '../../hardware/simulator/index.js';
 import { openSerialCable } from '../../host/link/serial-cable.js';
@@ -129,15 +130,19 @@ describe('a serial port', () => {
 
   it('goes on reading while it waits to write', async () => {
     const port = join(scratchFolder(), 'ttyACM0');
-    const { toHost, fromHost } = await pty(port);
+    // The far end reads nothing, so the write never ends.
+    const socat = spawn('socat', ['-u', 'STDIN', `PTY,link=${port},raw,echo=0`]);
+    onTestFinished(() => void socat.kill());
+    await vi.waitFor(() => expect(existsSync(port)).toBe(true), 10_000);
     const cable = await openSerialCable(port);
     onTestFinished(() => cable.close());
-    const data = pattern(4 * 1024 * 1024);
-    const echoed: Buffer[] = [];
-    cable.stream.on('data', (chunk) => echoed.push(chunk));
-    fromHost.pipe(toHost);
-    cable.stream.write(data);
-    await vi.waitFor(() => expect(Buffer.concat(echoed).equals(data)).toBe(true), 20_000);
+    let heard = '';
+    cable.stream.on('data', (chunk) => (heard += chunk));
+    await sleep(200);
+    cable.stream.write(Buffer.alloc(1024 * 1024));
+    await sleep(200);
+    socat.stdin.write('still there');
+    await vi.waitFor(() => expect(heard).toBe('still there'), 10_000);
   });
 });
 
