@@ -188,6 +188,9 @@ test('at reset, the GPIOs show which board this is, whatever is on the bus', () 
   for (const lines of [0, mask(...LINES)]) {
     logic.evaluate(PADS_AT_RESET, lines);
     expect([27, 16, 17, 19].map((gpio) => (logic.levels >> gpio) & 1)).toEqual([0, 0, 1, 1]);
+    const probed = (1 << 13) | (1 << 14) | (1 << 16);
+    logic.evaluate({ ...PADS_AT_RESET, pullUp: probed, pullDown: ~probed }, lines);
+    expect([logic.levels & probed, logic.asserted, logic.uncertain]).toEqual([0, 0, 0]);
   }
 });
 

@@ -104,6 +104,12 @@ describe('electrical rules', () => {
     expect(gates.find(({ output }) => output.net === line)!.inputs[1].net).toBe('GND');
   });
 
+  test("the pull-downs hold their pins under 0.8 V against the chip's strongest pull-up, 50 kΩ", () => {
+    const pullDowns = across(netlist, 'GND', 'R').filter(({ net }) => gpiosByNet(netlist).has(net));
+    expect(pullDowns).toHaveLength(5);
+    for (const { part } of pullDowns) expect((3.6 * quantity(part)) / (quantity(part) + 50_000)).toBeLessThan(0.8);
+  });
+
   test('a GPIO that overdrives a receiver stays within its 4 mA', () => {
     const resistors = [...gpiosByNet(netlist).keys()].flatMap((net) => across(netlist, net, 'R'));
     expect(resistors).toHaveLength(26);
