@@ -6,7 +6,8 @@ const below = {
   'host/devices': ['host/scsi', 'host/media'],
   'host/target': ['host/scsi', 'host/media', 'host/devices'],
   'host/bus': ['host/scsi', 'host/media', 'host/devices', 'host/target', 'firmware-protocol'],
-  'hardware/simulator': ['host/scsi', 'firmware-protocol'],
+  'hardware/board': [],
+  'hardware/simulator': ['host/scsi', 'firmware-protocol', 'hardware/board'],
 };
 const core = ['host/scsi', 'host/media', 'host/devices', 'host/target'];
 below['host/iscsi'] = core;

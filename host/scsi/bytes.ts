@@ -1,7 +1,7 @@
 /** Reads hex with or without spaces. */
 export function fromHex(text: string): Buffer {
   const groups = text.split(/\s+/);
-  if (!groups.every((group) => /^([0-9a-f]{2})*$/i.test(group))) {
+  if (groups.some((group) => group.length % 2 !== 0 || /[^0-9a-f]/i.test(group))) {
     throw new SyntaxError('hex must be whole bytes, two digits from 0-9 and a-f each');
   }
   return Buffer.from(groups.join(''), 'hex');

@@ -50,6 +50,10 @@ describe('hex', () => {
     );
   });
 
+  it('reads megabytes with no spaces', () => {
+    expect(fromHex('e5'.repeat(2 ** 23)).length).toBe(2 ** 23);
+  });
+
   it.each(['1', '1 2', 'zz', '0x12'])('refuses "%s"', (text) => {
     expect(() => fromHex(text)).toThrow('whole bytes');
   });
