@@ -18,10 +18,13 @@ export const LONGEST_LINE = 128 * 1024 * 1024;
 const LONGEST_CDB = 17;
 const LONGEST_MESSAGES = 300;
 
+/** A long line is decoded in slices, to bound memory. A stray digit is a slice of its own, and fails. */
+const HEX_SLICE = /(?:\S\S\s*){1,4096}|\S/g;
+
 function hex(least: number, most: number): z.ZodType<Buffer> {
   const toBytes = (text: string, context: z.RefinementCtx): Buffer => {
     try {
-      return fromHex(text);
+      return Buffer.concat(Array.from(text.matchAll(HEX_SLICE), ([slice]) => fromHex(slice)));
     } catch {
       context.addIssue('must be whole bytes in hex, such as "12 00 ff"');
       return z.NEVER;
