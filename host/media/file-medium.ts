@@ -2,12 +2,13 @@
  * A plain file as a medium. A writer holds the operating system's lock on it, which ends with the process, however
  * that dies.
  */
-import { fstatSync } from 'node:fs';
+import { fstatSync, readSync, writeSync } from 'node:fs';
 import { open, stat, type FileHandle } from 'node:fs/promises';
 import { errorCode, UserError } from '../errors.js';
 import { describeFileError, fileError, isWriteRefusal } from './file-errors.js';
 import { MediumError, zeroByWriting, type Medium } from './medium.js';
 import { nativeFiles } from './native-files.js';
+import { QuickCalls } from './quick-calls.js';
 
 /** Windows locks bar readers too, so there the lock lies on a byte past any image's end. */
 const LOCK_RANGE: [offset: number, length: number] = process.platform === 'win32' ? [2 ** 52, 1] : [0, 0];
@@ -16,6 +17,9 @@ const LOCK_RANGE: [offset: number, length: number] = process.platform === 'win32
 const HOLE_ALIGNMENT = 64 * 1024;
 
 export class FileMedium implements Medium {
+  private readonly reads = new QuickCalls();
+  private readonly writes = new QuickCalls();
+
   private constructor(
     readonly path: string,
     private readonly file: FileHandle,
@@ -49,7 +53,10 @@ export class FileMedium implements Medium {
     const data = Buffer.allocUnsafe(length);
     try {
       for (let done = 0; done < length;) {
-        const { bytesRead } = await this.file.read(data, done, length - done, offset + done);
+        const bytesRead = await this.reads.run(
+          () => readSync(this.file.fd, data, done, length - done, offset + done),
+          async () => (await this.file.read(data, done, length - done, offset + done)).bytesRead,
+        );
         if (bytesRead === 0) throw cutShort();
         done += bytesRead;
       }
@@ -62,7 +69,10 @@ export class FileMedium implements Medium {
   write(offset: number, data: Uint8Array): Promise<void> {
     return this.change(async () => {
       for (let done = 0; done < data.length;) {
-        done += (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten;
+        done += await this.writes.run(
+          () => writeSync(this.file.fd, data, done, data.length - done, offset + done),
+          async () => (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten,
+        );
       }
       this.length = Math.max(this.length, offset + data.length);
     });

@@ -201,6 +201,8 @@ test('a commit killed half way reads as the new disk, and the next opening finis
     const files = Object.getPrototypeOf(await (await import('node:fs/promises')).open(process.execPath));
     const { write } = files;
     files.write = function (...args) { return args[3] > 50000 ? new Promise(() => console.log()) : write.apply(this, args); };
+    let time = 0;
+    performance.now = () => (time += 1000); // Storage this slow is written through the thread pool alone.
     globalThis.commit = media.commitOverlay(${JSON.stringify(path)})`;
   await (await childWith('overlay/overlay', stallsAtTheSecondRun)).kill();
   expectSameBytes(fs.readFileSync(path), changed);
