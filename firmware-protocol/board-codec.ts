@@ -3,6 +3,7 @@ import { ballastLayout, Codec, dataLayout, type Layout } from './codec.js';
 import { fromBits, SCSI_IDS, toBits } from './fields.js';
 import { ABILITIES, BOARDS, FAULT_CAUSES, LINES, STOPS } from './messages.js';
 import type { BoardMessage, Lines, Result, Selected, Welcome } from './messages.js';
+import { roleBoardLayouts } from './role-codec.js';
 
 export const WELCOME_CODE = 0x81;
 
@@ -158,4 +159,5 @@ export const boardCodec = new Codec<BoardMessage>({
     write: ({ cause }, fields) => fields.u8(FAULT_CAUSES.indexOf(cause) + 1),
     read: (fields) => ({ cause: fields.oneOf(FAULT_CAUSES, 1) }),
   },
+  ...roleBoardLayouts,
 });

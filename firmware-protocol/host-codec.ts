@@ -2,6 +2,7 @@
 import { ballastLayout, bareLayout, Codec, dataLayout, type Layout } from './codec.js';
 import { fromBits, SCSI_IDS, toBits } from './fields.js';
 import { BOARDS, type Configure, type HostMessage, type Step, type TargetTable } from './messages.js';
+import { roleHostLayouts } from './role-codec.js';
 import { readStep, writeStep } from './steps.js';
 
 export const HELLO_CODE = 0x01;
@@ -113,4 +114,5 @@ export const hostCodec = new Codec<HostMessage>({
   ballast: ballastLayout(0x06),
   probe: bareLayout(0x07),
   bootloader: bareLayout(0x08),
+  ...roleHostLayouts,
 });

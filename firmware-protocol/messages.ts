@@ -1,15 +1,25 @@
 /** The vocabulary of the wire protocol. README.md gives each field's meaning and bytes. */
+import type { RoleBoardMessage, RoleHostMessage } from './role-messages.js';
 
 export const PROTOCOL_VERSION = 1;
 export const USB_IDENTITY = { vendorId: 0x1209, productId: 0x0001, product: 'scsibridge' } as const;
 export const MAX_STEPS_PER_TURN = 16;
 
 /** In the order of their codes, from 1. */
-export const BOARDS = ['bluescsi-v2-new', 'bluescsi-v2-old'] as const;
+export const BOARDS = ['bluescsi-v2-new', 'bluescsi-v2-old', 'scsibridge-1'] as const;
 export type BoardName = (typeof BOARDS)[number];
 
 /** In the order of their bits. */
-export const ABILITIES = ['target', 'preparedReplies', 'compression', 'reselection', 'initiator', 'listening'] as const;
+export const ABILITIES = [
+  'target',
+  'preparedReplies',
+  'compression',
+  'reselection',
+  'initiator',
+  'listening',
+  'busReset',
+  'sharedBus',
+] as const;
 export type Ability = (typeof ABILITIES)[number];
 
 /** In the order of their bits. */
@@ -123,7 +133,8 @@ export type HostMessage =
   | { type: 'ping'; token: number; ballast: number }
   | Ballast
   | { type: 'probe' }
-  | { type: 'bootloader' };
+  | { type: 'bootloader' }
+  | RoleHostMessage;
 
 export interface Welcome {
   type: 'welcome';
@@ -192,4 +203,5 @@ export type BoardMessage =
   | Result
   | { type: 'credit'; turn: number; consumed: number }
   | { type: 'reset'; time: number }
-  | { type: 'fault'; cause: FaultCause };
+  | { type: 'fault'; cause: FaultCause }
+  | RoleBoardMessage;

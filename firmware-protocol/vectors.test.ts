@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { BoardEnd, boardCodec, type BoardMessage, hostCodec, HostEnd, type HostMessage, LINES } from './index.js';
+import { type BusRecord, encodeRecord, RecordReader } from './index.js';
 
 const SESSION = 0x11223344;
 const NONCE = 0xdeadbeef;
@@ -15,6 +16,7 @@ const vectors = new Map(
 
 const bytes = (hex: string) => new Uint8Array(Buffer.from(hex, 'hex'));
 const none = bytes('');
+const HEARD = bytes('0801020010000000000000008180' + '010002002000000000020000c0ff');
 
 // Each list is in the order of its sequence numbers.
 const fromHost: Record<string, HostMessage> = {
@@ -79,6 +81,33 @@ const fromHost: Record<string, HostMessage> = {
   'ballast-to-board': { type: 'ballast', data: bytes('0102') },
   probe: { type: 'probe' },
   bootloader: { type: 'bootloader' },
+  reselect: { type: 'reselect', turn: 0x8000_0001, target: 3, initiator: 7, timeoutMs: 250, prefill: 8192 },
+  cancel: { type: 'cancel', turn: 0x8000_0001 },
+  select: {
+    type: 'select',
+    turn: 0x8000_0002,
+    target: 2,
+    initiator: 7,
+    timeoutMs: 250,
+    prefill: 0,
+    arbitrate: true,
+    attention: false,
+  },
+  follow: {
+    type: 'follow',
+    turn: 0x8000_0002,
+    checkParity: true,
+    sending: true,
+    spoilPadding: false,
+    dataLength: 512,
+    padLimit: 4,
+    timeoutMs: 30_000,
+    passing: [0, 2],
+    messageOut: bytes('80'),
+    cdb: bytes('0a0000000100'),
+  },
+  'reset-bus': { type: 'resetBus' },
+  listen: { type: 'listen', on: true, dataLimit: 512 },
 };
 
 const welcome = {
@@ -148,6 +177,30 @@ const fromBoard: Record<string, BoardMessage> = {
   },
   credit: { type: 'credit', turn: 7, consumed: 16_384 },
   reset: { type: 'reset', time: 1000 },
+  attempt: {
+    type: 'attempt',
+    turn: 0x8000_0001,
+    outcome: 'noAnswer',
+    attention: false,
+    lostArbitrations: 2,
+    time: 1000,
+  },
+  followed: {
+    type: 'followed',
+    turn: 0x8000_0002,
+    nextTurn: 11,
+    stop: 'message',
+    phase: 'messageIn',
+    status: 2,
+    messageOutCount: 1,
+    cdbCount: 6,
+    dataCount: 512,
+    padCount: 4,
+    endTime: 1000,
+    messagesIn: bytes('04'),
+  },
+  listening: { type: 'listening', on: true },
+  heard: { type: 'heard', data: HEARD },
   fault: { type: 'fault', cause: 'hostTimeout' },
 };
 
@@ -177,5 +230,24 @@ describe('the byte vectors', () => {
     expect(host.hello(NONCE)).toEqual(Buffer.concat([Buffer.alloc(4096), vectors.get('hello')!]));
     for (const [name, message] of Object.entries(fromBoard)) expect(host.decode(vectors.get(name)!)).toEqual([message]);
     expect(host.inSession).toBe(false);
+  });
+});
+
+describe('the records of a listener', () => {
+  const flags = { attention: false, badParity: false };
+  const records: BusRecord[] = [
+    { kind: 'selection', time: 16, ...flags, attention: true, ids: [0, 7], winner: 7 },
+    { kind: 'phase', phase: 'dataIn', time: 32, ...flags, continued: false, count: 512, bytes: bytes('c0ff') },
+  ];
+
+  it('encode as the vector has them', () => {
+    expect(new Uint8Array(Buffer.concat(records.map(encodeRecord)))).toEqual(HEARD);
+  });
+
+  it('decode wherever the stream is cut', () => {
+    for (let cut = 0; cut <= HEARD.length; cut++) {
+      const reader = new RecordReader();
+      expect([...reader.read(HEARD.subarray(0, cut)), ...reader.read(HEARD.subarray(cut))]).toEqual(records);
+    }
   });
 });
