@@ -138,12 +138,13 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
     }
     this.takeTurn();
     await this.flush();
+    const before: object = Object.assign({}, this);
     try {
       this.mounted = image;
       this.mount();
     } catch (error) {
-      this.mounted = old;
-      this.mount();
+      // Mounting the old image afresh would drop what the computer has set, and nothing would tell it so.
+      Object.assign(this, before);
       throw error;
     }
     this.loaded = true;
@@ -182,7 +183,7 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
     }
   }
 
-  /** Takes up the state that travels with `image`. */
+  /** Takes up the state that travels with `image`. Until it can no longer throw, it only assigns fields. */
   protected abstract mount(): void;
 
   /** The user asked for a medium that the computer has locked in. */

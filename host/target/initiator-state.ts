@@ -34,18 +34,21 @@ export class InitiatorStates {
     this.known.delete(initiator);
   }
 
-  /** A deferred error outlasts a reset: it is the only word that the computer gets of lost data. */
+  /**
+   * A deferred error outlasts a reset: it is the only word that the computer gets of lost data. So does a change of
+   * medium, unless the reset's own attention takes its place: the computer would write one disk's directory to another.
+   */
   reset(): void {
     for (const state of [this.newcomer, ...this.known.values()]) {
       state.sense = undefined;
-      state.attentions = [];
+      state.attentions = state.attentions.filter(({ name }) => name === 'mediumChanged');
     }
   }
 
   private add(state: InitiatorState, sense: Sense): void {
     const { attentions } = state;
     if (attentions.some(({ asc, ascq }) => asc === sense.asc && ascq === sense.ascq)) return;
-    if (this.stacks()) attentions.push(sense);
+    if (this.stacks() && sense.name !== 'reset') attentions.push(sense);
     else if (attentions[0]?.name !== 'reset') state.attentions = [sense];
   }
 }

@@ -63,7 +63,7 @@ export const writeSame: Command<Disk> = command(cdb.WRITE_SAME, async (fields, d
   const image = disk.access('write', range.lba, range.blocks);
   const block = await io.receive(disk.blockSize, disk.blockSize);
   if (block.length < disk.blockSize) throw check('invalidCdbField');
-  if (range.blocks === disk.blocks) await image.beforeDataLoss?.(cdb.WRITE_SAME.name);
+  if (fields.blocks === 0 || range.blocks === disk.blocks) await image.beforeDataLoss?.(cdb.WRITE_SAME.name);
   if (fields.logicalData) await writeNumbered(block, range, disk, io);
   else await disk.fillBlocks(range.lba, range.blocks, block);
   await disk.commit(io.initiator);

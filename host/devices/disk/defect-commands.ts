@@ -66,9 +66,11 @@ export async function receiveFormatHeader(
   return FORMAT_LIST_HEADER.decode(header);
 }
 
-/** In the Common Command Set, the block format is any code from 000b to 011b. */
+/** In the Common Command Set, the two low bits of the block format's code mean nothing. */
+export const BLOCK_FORMATS: readonly number[] = [0b000, 0b001, 0b010, 0b011];
+
 export function isBlockFormat(listFormat: number): boolean {
-  return listFormat < DefectFormat.BYTES_FROM_INDEX;
+  return BLOCK_FORMATS.includes(listFormat);
 }
 
 export async function receiveDefects(
@@ -151,12 +153,11 @@ export function encodeDefectData(
 ): Buffer {
   const defects = inOrder([...(primary ? disk.defects.primary : []), ...(grown ? disk.defects.grown : [])]);
   const unit = listFormat === DefectFormat.BYTES_FROM_INDEX ? sectorPitch : 1;
-  const descriptors =
-    listFormat === DefectFormat.BLOCK
-      ? blocksOf(defects, disk).map((lba) => BLOCK_DEFECT.encode({ lba }))
-      : defects.map((defect) =>
-          PHYSICAL_DEFECT.encode({ ...defect, sector: Math.min(defect.sector * unit, WHOLE_TRACK) }),
-        );
+  const descriptors = isBlockFormat(listFormat)
+    ? blocksOf(defects, disk).map((lba) => BLOCK_DEFECT.encode({ lba }))
+    : defects.map((defect) =>
+        PHYSICAL_DEFECT.encode({ ...defect, sector: Math.min(defect.sector * unit, WHOLE_TRACK) }),
+      );
   const list = Buffer.concat(descriptors);
   return Buffer.concat([DEFECT_DATA_HEADER.encode({ primary, grown, listFormat, length: list.length }), list]);
 }

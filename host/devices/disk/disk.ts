@@ -36,6 +36,8 @@ export interface DiskProfile<D = Disk> extends DeviceProfile<D> {
 const MOST_BLOCKS = 2 ** 32 - 1;
 const formatSchema = z.object({
   blockSize: z.int().positive().optional(),
+  /** The user's block size setting at the time when the computer saved `blockSize`. */
+  setting: z.int().positive().optional(),
   interleave: z.int().nonnegative().default(1),
 });
 
@@ -72,12 +74,13 @@ export class Disk extends Device {
     return this.settings.writeCache ?? this.modes.values(CACHING_PAGE).writeCache;
   }
 
-  /** The block size after a reset. */
+  /** The block size after a reset: the user's setting or what the computer saved, whichever is newer. */
   get savedBlockSize(): number {
     const { settings, image, format, profile } = this;
     const hinted = image?.hints.blockSize;
     const usable = hinted !== undefined && profile.takesBlockSize(hinted) ? hinted : profile.defaultBlockSize;
-    return settings.blockSize ?? format.value.blockSize ?? usable;
+    const newerSetting = settings.blockSize === format.value.setting ? undefined : settings.blockSize;
+    return newerSetting ?? format.value.blockSize ?? usable;
   }
 
   /** A section of the drive state that belongs to this model. */
@@ -173,16 +176,35 @@ export class Disk extends Device {
     if (blockSize !== this.blockSize && !this.canServe(blockSize))
       throw invalidDescriptorField(headerLayout, 'blockSize');
     const cached = this.writeCacheEnabled;
-    const changed = this.modes.select(pages) || blockSize !== this.blockSize;
-    this.blockSize = blockSize;
-    if (cached && !this.writeCacheEnabled) await this.flush();
-    if (save) await this.saveModes();
-    return changed;
+    return this.undoingOnFailure(async () => {
+      const changed = this.modes.select(pages) || blockSize !== this.blockSize;
+      this.blockSize = blockSize;
+      if (cached && !this.writeCacheEnabled) await this.flush();
+      if (save) await this.saveModes();
+      return changed;
+    });
   }
 
   async saveModes(): Promise<void> {
     await this.modes.save();
-    await this.format.update({ blockSize: this.blockSize });
+    await this.saveFormat({ blockSize: this.blockSize });
+  }
+
+  protected saveFormat(format: { blockSize: number; interleave?: number }): Promise<void> {
+    return this.format.update({ ...format, setting: this.settings.blockSize });
+  }
+
+  /** A computer whose MODE SELECT fails goes on with the old block size and pages, so the drive must too. */
+  protected async undoingOnFailure<T>(select: () => Promise<T>): Promise<T> {
+    const { blockSize } = this;
+    const { selection } = this.modes;
+    try {
+      return await select();
+    } catch (error) {
+      this.blockSize = blockSize;
+      this.modes.restore(selection);
+      throw error;
+    }
   }
 
   protected get reassignableBlocks(): number {
@@ -224,6 +246,10 @@ export class Disk extends Device {
       throw refuse(`bad block ${stray} is past its last block, ${blocks - 1}; correct the setting`);
 
     const notices = [];
+    const { blockSize: saved, setting } = this.format.value;
+    if (setting !== undefined && setting === this.settings.blockSize && saved === blockSize && saved !== setting) {
+      notices.push(`${path} has blocks of ${saved} bytes, which the computer saved over the setting of ${setting}.`);
+    }
     const partial = medium.size % blockSize;
     if (capacity !== undefined && medium.size !== capacity) {
       const sizes = `${formatSize(medium.size)}, where a real ${name} holds ${formatSize(capacity)}`;

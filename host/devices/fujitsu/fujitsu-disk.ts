@@ -125,7 +125,7 @@ export class FujitsuDisk extends Disk {
     }
     await this.flush();
     await this.defects.setLists({ grown });
-    await this.format.update({ blockSize });
+    await this.saveFormat({ blockSize });
     const part = blocks < mostBlocks(this.surface, blockSize) ? blocks : undefined;
     await this.recorded.update({ blocks: part, spareSectors, spareCylinders, alternates: [], formatUnfinished: false });
     this.awaitsFormat = false;

@@ -41,6 +41,11 @@ export class ModePages<D> {
     private readonly saved: SavedPages,
   ) {}
 
+  /** A copy of what MODE SELECT has set, by page code. */
+  get selection(): Map<number, Buffer> {
+    return new Map(this.selected);
+  }
+
   find(code: number): ModePage<D> | undefined {
     return this.pages.find((page) => page.code === code);
   }
@@ -87,9 +92,9 @@ export class ModePages<D> {
     await this.saved.update({ pages: { ...this.saved.value.pages, ...Object.fromEntries(entries) } });
   }
 
-  /** The saved values become current, as after a reset. */
-  restore(): void {
-    this.selected = new Map();
+  /** The saved values become current, as after a reset, but for the pages of an earlier `selection`. */
+  restore(selection?: ReadonlyMap<number, Buffer>): void {
+    this.selected = new Map(selection);
   }
 
   private chosenValues(code: number, control: number): Uint8Array {

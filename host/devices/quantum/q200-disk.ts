@@ -1,9 +1,12 @@
 /** The mechanism of a Q200 Series drive: its jumpers, its software-set ID and its spares. */
 import type { StateSection } from '../../media/drive-state.js';
+import { MediumError } from '../../media/medium.js';
+import type { Condition } from '../../scsi/conditions.js';
 import { check } from '../../scsi/sense.js';
 import { Disk, type DiskProfile } from '../disk/disk.js';
 import { invalidDescriptorField, requireZero, type ModeSelection } from '../modes/mode-select.js';
 import { DRIVE_CONTROL_PAGE } from './pages.js';
+import { LISTS_NOT_SAVED, PAGES_NOT_SAVED } from './sense.js';
 import { SECTOR_BYTES, SpareMap, sparingSchema, type Sparing } from './spare-map.js';
 
 export const Q200_JUMPERS = {
@@ -43,6 +46,10 @@ export class Q200Disk extends Disk {
     return true;
   }
 
+  override saveModes(): Promise<void> {
+    return this.failingAs(PAGES_NOT_SAVED, super.saveModes());
+  }
+
   /** §6.5.5. A block that is already in a spare moves again, and that spare becomes a defect. */
   override async reassign(lbas: readonly number[]): Promise<number> {
     const trial = this.mapOf(this.sparing.value);
@@ -63,7 +70,7 @@ export class Q200Disk extends Disk {
     const sparing = { skipsFactoryDefects, skipped, reassigned: [] };
     if (skipped.length > this.profile.mostDefects || !this.mapOf(sparing).fits) throw check('noSpare');
     if (this.modes.values(DRIVE_CONTROL_PAGE).fillPattern) await this.erase(Buffer.of(pattern));
-    await this.keep(sparing);
+    await this.failingAs(LISTS_NOT_SAVED, this.keep(sparing));
   }
 
   protected override mount(): void {
@@ -78,6 +85,17 @@ export class Q200Disk extends Disk {
     await this.sparing.update(sparing);
     this.spares = this.mapOf(sparing);
     await this.defects.setLists({ grown: this.spares.grown.map(({ place }) => this.spares.addressOf(place)) });
+  }
+
+  /** Table 6-9 has codes of its own for a failure on the hidden tracks. */
+  private async failingAs(condition: Condition, saving: Promise<void>): Promise<void> {
+    try {
+      await saving;
+    } catch (error) {
+      if (!(error instanceof MediumError)) throw error;
+      this.emit('problem', error.message);
+      throw check(condition);
+    }
   }
 
   private mapOf(sparing: Sparing): SpareMap {

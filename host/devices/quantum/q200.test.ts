@@ -135,6 +135,15 @@ describe.each(MODELS)('$name', ({ name, sectors, last, perCylinder }) => {
       expectHex(await rig.good('03 00 00 00 00 00'), '70 00 00 00');
     });
 
+    it('Table 6-8: has no code but 70h, even for a cached write that fails later', async () => {
+      const rig = await small({ writeCache: true });
+      const device = rig.chain.at(0)!.deviceAt(0)!;
+      await rig.good('0a 00 00 00 01 00', { out: Buffer.alloc(512) });
+      device.image!.medium.sync = () => Promise.reject(new Error('the disk is full'));
+      await expect(device.flush()).rejects.toThrow('full');
+      expectHex(await rig.sense(TEST_UNIT_READY), '70 00 04 00000000 0a 00000000 03 00 00 00 0000');
+    });
+
     it('keeps sense for each initiator until its next command', async () => {
       const rig = await (await small()).settle(other);
       await rig.run('02 00 00 00 00 00');

@@ -6,6 +6,8 @@ import type { DiskProfile } from '../disk/disk.js';
 const { HARDWARE_ERROR, ILLEGAL_REQUEST, COPY_ABORTED } = SenseKey;
 
 export const INVALID_LENGTH: Condition = condition(ILLEGAL_REQUEST, 0x90, 0, 'invalid transfer length');
+export const PAGES_NOT_SAVED: Condition = condition(ILLEGAL_REQUEST, 0xa0, 0, 'the mode pages could not be saved');
+export const LISTS_NOT_SAVED: Condition = condition(HARDWARE_ERROR, 0x31, 0, 'the defect lists could not be saved');
 export const COPY_NEEDS_DISCONNECT: Condition = condition(ILLEGAL_REQUEST, 0xa1, 0, 'COPY needs leave to disconnect');
 export const COPY_SELECTION_FAILED: Condition = condition(COPY_ABORTED, 0x45, 0, 'the other device did not answer');
 export const COPY_TARGET_ERROR: Condition = condition(COPY_ABORTED, 0xa0, 0, 'the source or destination failed');
@@ -34,12 +36,13 @@ export function copyReport(side: CopySide, statusAndSense: Uint8Array): SenseDet
   return { commandSpecific: Buffer.of(...starts, 0, 0).readUInt32BE(), extra: statusAndSense };
 }
 
-/** Table 6-8: no qualifier and no bit pointer, and bytes 8 to 11 serve COPY alone. */
+/** Table 6-8: no deferred form, qualifier or bit pointer, and bytes 8 to 11 serve COPY alone. */
 export function encodeQ200Sense({ pointer, commandSpecific, extra, ...sense }: Sense): Buffer {
   const data = encodeFixedSense(
     {
       ...sense,
       ascq: 0,
+      deferred: false,
       pointer: pointer && { ...pointer, bit: undefined },
       commandSpecific: extra && commandSpecific,
     },

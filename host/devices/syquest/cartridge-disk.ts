@@ -13,7 +13,7 @@ import type { Recovery } from '../disk/error-recovery.js';
 import type { SectorAddress } from '../disk/geometry.js';
 import { invalidDescriptorField, requireZero, type ModeSelection } from '../modes/mode-select.js';
 import type { ModeSummary } from '../modes/mode-sense.js';
-import { OPERATING_PAGE } from './pages.js';
+import { IDENTITY_PAGE, OPERATING_PAGE } from './pages.js';
 import { COUNTER_OVERFLOW } from './sense.js';
 import { UsageCounters } from './usage-counters.js';
 
@@ -70,8 +70,12 @@ export class CartridgeDisk extends Disk {
     this.buttonPushed = false;
   }
 
+  /** Table 6-2-14-2: what MODE SELECT set stays in the drive. Only the name goes with the cartridge. */
   override async change(image: Image | undefined): Promise<Image | undefined> {
+    const { selection } = this.modes;
     const old = await super.change(image);
+    selection.delete(IDENTITY_PAGE);
+    this.modes.restore(selection);
     this.unlock();
     this.selectedFormat = undefined;
     this.cylinder = 0;
@@ -121,22 +125,29 @@ export class CartridgeDisk extends Disk {
     requireZero(selection, ['mediumType'], ['density']);
     const selectedFormat = this.formatOf(selection) ?? this.selectedFormat;
     if (selection.save) this.writable();
-    this.modes.select(selection.pages);
+    await this.undoingOnFailure(async () => {
+      this.modes.select(selection.pages);
+      if (selection.save) await this.modes.save();
+    });
     this.selectedFormat = selectedFormat;
-    if (selection.save) await this.modes.save();
     return false;
   }
 
-  /** Lays down `nextFormat`. Without a pattern, the data stays as it is. */
-  async formatCartridge(interleave: number, pattern: number | undefined): Promise<void> {
+  /** Lays down `nextFormat`. Without a pattern, the data stays as it is. The block size changes last, or not at all. */
+  async formatCartridge(
+    interleave: number,
+    pattern: number | undefined,
+    grown: readonly SectorAddress[],
+  ): Promise<void> {
     const { blockSize, blocks } = this.nextFormat;
     if (pattern !== undefined) await this.erase(Buffer.of(pattern), Math.floor(this.mediumSize / this.blockSize));
+    await this.defects.setLists({ grown });
+    await this.modes.save();
     const whole = blocks === Math.floor(this.mediumSize / blockSize);
     await this.extent.update({ bytes: whole ? undefined : blocks * blockSize });
-    await this.format.update({ blockSize, interleave });
+    await this.saveFormat({ blockSize, interleave });
     this.blockSize = blockSize;
     this.selectedFormat = undefined;
-    await this.modes.save();
   }
 
   /** Whole tracks have spares of their own. */

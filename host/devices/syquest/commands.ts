@@ -10,7 +10,7 @@ import { readBuffer, writeBuffer } from '../buffer-commands.js';
 import { command, refusing, type Command } from '../command.js';
 import * as common from '../common-commands.js';
 import * as block from '../disk/block-commands.js';
-import { readDefectDataWith, reassignBlocksWith } from '../disk/defect-commands.js';
+import { BLOCK_FORMATS, readDefectDataWith, reassignBlocksWith } from '../disk/defect-commands.js';
 import { FORGIVING_SELECT, modeSelect6 } from '../modes/mode-select.js';
 import { modeSense6 } from '../modes/mode-sense.js';
 import type { CartridgeDisk } from './cartridge-disk.js';
@@ -91,7 +91,7 @@ export const SYQUEST_COMMANDS: readonly Command<CartridgeDisk>[] = [
   block.readCapacity,
   block.seek10,
   refusing(block.verify, 'disablePageOut', 'byteCheck'),
-  readDefectDataWith({ formats: [DefectFormat.BLOCK, DefectFormat.PHYSICAL_SECTOR], reportsOtherFormat: false }),
+  readDefectDataWith({ formats: [...BLOCK_FORMATS, DefectFormat.PHYSICAL_SECTOR], reportsOtherFormat: false }),
   refusing(writeBuffer, 'mode', 'bufferId', 'offset'),
   refusing(readBuffer, 'mode', 'bufferId', 'offset'),
 ];

@@ -132,7 +132,9 @@ describe('§6.2.5 REASSIGN BLOCKS', () => {
 it('§6.2.24 READ DEFECT DATA: gives blocks or physical sectors', async () => {
   const { rig } = await drive();
   await rig.good(...reassign(35));
-  expectHex(await rig.good('37 00 18 00000000 00ff 00'), '00 18 0004 00000023');
+  // Table 6-2-4-1: the two low bits of the block format may be anything.
+  for (const format of ['18', '19', '1a', '1b'])
+    expectHex(await rig.good(`37 00 ${format} 00000000 00ff 00`), `00 ${format} 0004 00000023`);
   for (const format of ['0d', '0c'])
     expectHex(await rig.good(`37 00 ${format} 00000000 00ff 00`), '00 0d 0008 000001 00 00000002');
   expectHex(await rig.good('37 00 10 00000000 00ff 00'), '00 10 0000');

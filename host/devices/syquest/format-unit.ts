@@ -62,6 +62,5 @@ export const formatUnit: Command<CartridgeDisk> = command(FORMAT, async (fields,
   const grown = spared([...kept, ...listed, ...found], disk.profile.mostDefects);
 
   const pattern = fields.patternValid ? fields.pattern : 0;
-  await disk.formatCartridge(interleave || 1, inhibitScan ? undefined : pattern);
-  await defects.setLists({ grown });
+  await disk.formatCartridge(interleave || 1, inhibitScan ? undefined : pattern, grown);
 });

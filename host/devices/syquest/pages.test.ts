@@ -102,6 +102,19 @@ describe('§6.2.11 MODE SELECT', () => {
     expectHex(await rig.good('12 00 00 00 02 00'), '00 95');
   });
 
+  it('Table 6-2-14-2: keeps the current values through a change of cartridge, all but the name', async () => {
+    const rig = await drive();
+    const device = rig.chain.at(0)!.deviceAt(0)!;
+    await rig.good(...selectPages(`01 06 04 01 00000000 20 18 ${text('ACME    DISK')}`));
+    await device.change(undefined);
+    await rig.good(...selectPages('00 02 80 15'));
+    await device.change(memoryImage(platters));
+    await rig.settle();
+    expectHex(await sensePage(rig, 0), '80 02 80 15');
+    expectHex(await sensePage(rig, 1), '81 06 04 01 00000000');
+    expectHex(await sensePage(rig, 0x20), `a0 18 ${text('SyQuest SQ555')}`);
+  });
+
   it('Table 6-2-11-9: takes its name from the cartridge, while that is ready', async () => {
     const rig = await drive();
     const name = async () => (await rig.good('12 00 00 00 20 00')).toString('latin1', 8).trim();

@@ -156,8 +156,6 @@ export class Tape extends Device {
       new UserError(`${image?.path ?? 'A unit'} cannot be served as the tape of a ${profile.name}: ${cause}.`);
     if (image !== undefined && image.kind !== 'tape') throw refuse('it is no tape image; use a SIMH .tap file');
     if (!this.takesBlockSize(blockSize)) throw refuse(`it takes no blocks of ${blockSize} bytes; choose another size`);
-    // A refused change mounts the same tape again, which must not move it.
-    if (this.tapFile?.medium === image?.medium) return;
     this.tapFile = undefined;
     this.moveTo(0);
   }
