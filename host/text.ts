@@ -6,6 +6,12 @@ export function printable(text: string): string {
   });
 }
 
+/** JSON leaves some control characters as they are, so those are escaped too. */
+export function printableJson(value: unknown): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}]/gu, escape);
+}
+
 const UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];
 
 export function formatSize(bytes: number): string {

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
 import { openBoardDoor } from './board-door.js';
 import { addBoardOptions, routeToBoard, type BoardFlags } from './board-options.js';
+import type { MonitoredSession } from './monitor-service.js';
 import type { Service } from './service.js';
 
 function checkNoBoard(command: Command): void {
@@ -13,7 +14,7 @@ function checkNoBoard(command: Command): void {
     throw new UsageError('With --no-board nothing can reach the drives; add --iscsi PORT.');
 }
 
-export const boardService: Service<BoardFlags> = {
+export const boardService: Service<BoardFlags, MonitoredSession> = {
   addOptions(command) {
     // Commander keeps --no-board and --board under one name, so the later would hide the earlier.
     let noBoard = false;
@@ -23,7 +24,7 @@ export const boardService: Service<BoardFlags> = {
       .hook('preAction', () => (noBoard ? checkNoBoard(command) : undefined));
   },
 
-  async start({ chain, description, terminal }, flags) {
+  async start({ chain, description, terminal, monitor }, flags) {
     if (flags.board === false) return undefined;
     const warn = (message: string): void => terminal.warn(message);
     const { link, role, close } = await openBoardDoor(
@@ -32,11 +33,12 @@ export const boardService: Service<BoardFlags> = {
       (busy) => routeToBoard(flags, busy),
       warn,
     );
-    role.on('reset', () => terminal.say('The computer reset the bus.'));
-    role.on('busFree', ({ cause }) => {
-      if (cause === 'timeout') warn('The computer stopped in the middle of a command, so the board let go of the bus.');
-    });
+    monitor.watchBus(role);
+    await monitor.watchLink(link);
     terminal.say(`The board on ${link.name} (${flags.layout ?? link.welcome.board}) is on the bus.`);
-    return close;
+    return () => {
+      monitor.releaseLink();
+      return close();
+    };
   },
 };

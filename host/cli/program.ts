@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UsageError, UserError } from '../errors.js';
 import { MediumError } from '../media/medium.js';
@@ -10,16 +9,18 @@ import { addDoctor } from './doctor.js';
 import { addExec } from './exec.js';
 import { addFirmware } from './firmware.js';
 import { addInspect } from './inspect.js';
+import { addMonitor } from './monitor.js';
+import { PACKAGE } from './package.js';
 import { addServe } from './serve.js';
 import type { Terminal } from './terminal.js';
 
-const SUBCOMMANDS = [addServe, addExec, addCreate, addInspect, addConvert, addDemo, addDoctor, addFirmware];
+const SUBCOMMANDS = [addServe, addMonitor, addExec, addCreate, addInspect, addConvert, addDemo, addDoctor, addFirmware];
 
 const Exit = { DONE: 0, FAILED: 1, WRONG_USAGE: 2 } as const;
 
 /** Gives the exit status. Only a fault of the program itself is thrown. */
 export async function runProgram(args: readonly string[], terminal: Terminal): Promise<number> {
-  const { version, description } = createRequire(import.meta.url)('#package') as Record<string, string>;
+  const { version, description } = PACKAGE;
   const program = new Command('scsibridge')
     .description(description)
     .version(version)

@@ -1,36 +1,38 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import { presetLines } from '../config/preset-lines.js';
-import { commandLine } from '../monitor/command-line.js';
 import { boardService } from './board-service.js';
 import { controlService } from './control-service.js';
 import { iscsiService } from './iscsi-service.js';
+import { monitorService, withMonitor, type MonitoredSession } from './monitor-service.js';
+import { withLossyTerminal } from './monitor-terminal.js';
 import { servedTable } from './served-table.js';
 import type { Service } from './service.js';
 import { addSourceOptions, withSession, type Session, type SourceFlags } from './sources.js';
 import type { Terminal } from './terminal.js';
+import { traceService } from './trace-service.js';
 
-interface ServeFlags extends SourceFlags {
-  readonly quiet?: boolean;
-}
-
-const SERVICES: readonly Service[] = [controlService, boardService, iscsiService];
+const SERVICES: readonly Service<object, MonitoredSession>[] = [
+  traceService,
+  controlService,
+  monitorService,
+  boardService,
+  iscsiService,
+];
 
 export function addServe(program: Command, terminal: Terminal): void {
   const command = addSourceOptions(program.command('serve').description('stand in for a drive until Ctrl-C'));
   for (const service of SERVICES) service.addOptions(command);
-  command
-    .option('--quiet', 'print no line for each command')
-    .action((sources: string[], flags: ServeFlags) =>
-      withSession(sources, flags, terminal, (session) => serve(session, flags)),
-    );
+  command.action((sources: string[], flags: SourceFlags) =>
+    withLossyTerminal(terminal, (lossy) => withSession(sources, flags, lossy, (session) => serve(session, flags))),
+  );
 }
 
-async function serve(session: Session, flags: ServeFlags): Promise<void> {
+async function serve(opened: Session, flags: SourceFlags): Promise<void> {
+  const session = await withMonitor(opened, flags);
   const { chain, terminal } = session;
   const interrupted = terminal.interrupted();
   for (const line of [...servedTable(chain), ...presetLines(session.description.computer)]) terminal.say(line);
-  if (!flags.quiet) chain.on('command', (record) => terminal.say(commandLine(record)));
 
   const stops: (() => Promise<void>)[] = [];
   try {
@@ -42,5 +44,6 @@ async function serve(session: Session, flags: ServeFlags): Promise<void> {
     if (!interrupted.aborted) await once(interrupted, 'abort');
   } finally {
     for (const stop of stops) await stop();
+    session.monitor.close();
   }
 }

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { printable } from '../text.js';
+import { printable, printableJson } from '../text.js';
 
 /** Everything that a subcommand has of the outside world, so that tests can run it in process. */
 export class Terminal {
@@ -20,9 +20,7 @@ export class Terminal {
     this.stderr.write(`${printable(line)}\n`);
   }
 
-  /** JSON leaves some control characters as they are, so those are escaped too. */
   json(value: unknown): void {
-    const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-    this.stdout.write(`${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}]/gu, escape)}\n`);
+    this.stdout.write(`${printableJson(value)}\n`);
   }
 }

@@ -95,7 +95,7 @@ export function streamRoute<T>(
   };
 }
 
-const JSON_LINES = 'application/x-ndjson';
+export const JSON_LINES = 'application/x-ndjson';
 
 /** One line of a stream of JSON. False means that the client is behind, until the response's `drain`. */
 export function sendLine(response: ServerResponse, value: unknown): boolean {

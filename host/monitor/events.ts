@@ -45,6 +45,8 @@ const start = z.object({
   release: words,
   /** The preset in use. */
   computer: words.optional(),
+  /** The words of serve's command line that change how the drives answer. */
+  options: z.array(words).max(256).optional(),
   /** Whether disk contents follow. */
   contents: z.boolean(),
 });
@@ -138,6 +140,8 @@ const command = z.object({
   initiator: scsiId.nullable(),
   /** Tells iSCSI sessions apart. */
   session: count.optional(),
+  /** The iSCSI initiator's name. It tells whose machine that is, so a trace has none. */
+  sessionName: words.optional(),
   id: scsiId,
   lun: count,
   cdb: hex(17),
@@ -170,7 +174,7 @@ const finding = {
   /** What was seen, and what to check. */
   text: words,
   /** Options for serve, each worth a try, such as `--set parity=false`. */
-  options: z.array(words).max(8),
+  options: z.array(words.regex(/^--[a-z-]+ [\w=-]+$/)).max(8),
 };
 
 /** It stands until a `cleared` with the same key. `code` is its kind: docs/monitor.md lists them. */

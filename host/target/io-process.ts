@@ -13,7 +13,7 @@ import { Status } from '../scsi/status.js';
 import { passGates } from './gates.js';
 import type { LogicalUnit } from './logical-unit.js';
 import type { QueuedTask } from './task-queue.js';
-import { TaskAborted, type CommandRecord, type Outcome, type TaskRequest } from './task.js';
+import { RECORDED_BYTES, TaskAborted, type CommandRecord, type Outcome, type TaskRequest } from './task.js';
 
 /** What a process needs of the target that it runs in. */
 export interface ProcessHost {
@@ -23,7 +23,7 @@ export interface ProcessHost {
   problem(message: string): void;
 }
 
-type Progress = { -readonly [Key in keyof CommandRecord]: CommandRecord[Key] };
+type Progress = { -readonly [Key in keyof CommandRecord]: CommandRecord[Key] } & { data: Uint8Array[] };
 
 const ABORTED: Outcome = { status: null };
 const LONGEST_SENSE = 252;
@@ -49,7 +49,9 @@ export class IoProcess implements QueuedTask {
     const { device } = this.unit;
     const layout = device.command(cdb[0])?.cdb;
     const { initiator, lun } = this.request;
-    const progress = { id: this.host.id(), lun, initiator, cdb, layout, status: null, bytesIn: 0, bytesOut: 0 };
+    const id = this.host.id();
+    const startedAt = performance.now();
+    const progress = { id, lun, initiator, cdb, layout, status: null, bytesIn: 0, bytesOut: 0, data: [], startedAt };
     this.progress = progress;
     this.running = true;
     try {
@@ -143,6 +145,7 @@ export class IoProcess implements QueuedTask {
     const send = async (data: Uint8Array, blockSize?: number): Promise<void> => {
       if (data.length === 0) return;
       await this.unlessAborted(() => channel.send(data, blockSize));
+      if (progress.bytesIn < RECORDED_BYTES) progress.data.push(data);
       progress.bytesIn += data.length;
     };
     return {
@@ -159,6 +162,7 @@ export class IoProcess implements QueuedTask {
       receive: async (length, blockSize) => {
         if (length === 0) return Buffer.alloc(0);
         const data = await this.unlessAborted(() => channel.receive(length, blockSize));
+        if (progress.bytesOut < RECORDED_BYTES) progress.data.push(data);
         progress.bytesOut += data.length;
         return data;
       },

@@ -48,4 +48,10 @@ export interface CommandRecord {
   readonly sense?: Sense;
   readonly bytesIn: number;
   readonly bytesOut: number;
+  /** The first pieces of its data, up to the one that reaches `RECORDED_BYTES`. Copy them to keep them. */
+  readonly data?: readonly Uint8Array[];
+  /** By `performance.now()`. */
+  readonly startedAt?: number;
 }
+
+export const RECORDED_BYTES = 1024 * 1024;

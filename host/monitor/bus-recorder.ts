@@ -1,0 +1,148 @@
+/** Gathers a connection's phases, and pairs each command in it with the target's record of that command. */
+import type { BusFreeEvent, PhaseEvent, SelectionEvent } from '../bus/events.js';
+import { ANONYMOUS_INITIATOR } from '../devices/command.js';
+import { toHex } from '../scsi/bytes.js';
+import { lunOf } from '../scsi/cdb.js';
+import { decodeIdentify, Message, messageName, splitMessages } from '../scsi/messages.js';
+import { statusName } from '../scsi/status.js';
+import type { Chain } from '../target/chain.js';
+import type { CommandRecord } from '../target/task.js';
+import type { BoardClock } from './board-clock.js';
+import { MOST_PHASES, type ConnectionInfo, type PhaseInfo } from './events.js';
+
+/** One command's part of a connection. */
+interface Stretch {
+  readonly bus: ConnectionInfo;
+  /** As it crossed the bus, with any prefix. */
+  cdb: Uint8Array;
+  status: number | null;
+  record?: CommandRecord;
+}
+
+export interface BusCommand extends Required<Stretch> {
+  readonly initiator: number | null;
+}
+
+/** When phases must be left out, the ending is kept. */
+const LAST_PHASES = 8;
+const LONGEST_MESSAGES = 512;
+const MOST_NAMED_MESSAGES = 8;
+
+export class BusRecorder {
+  private selection?: SelectionEvent;
+  private lun?: number;
+  private stretches: Stretch[] = [];
+
+  constructor(
+    private readonly chain: Chain,
+    private readonly clock: BoardClock,
+    private readonly deliver: (command: BusCommand) => void,
+  ) {}
+
+  /** The connection that is being recorded. */
+  get open(): SelectionEvent | undefined {
+    return this.selection;
+  }
+
+  select(selection: SelectionEvent): void {
+    this.finish();
+    this.selection = selection;
+    this.lun = undefined;
+    this.begin(this.clock.read(selection.time));
+  }
+
+  phase({ phase, startTime, endTime, bytes, badParity }: PhaseEvent): void {
+    let stretch = this.stretches.at(-1);
+    if (stretch === undefined) return;
+    const [startUs, endUs] = [this.clock.read(startTime), this.clock.read(endTime)];
+    if (phase === 'command' && stretch.status !== null) {
+      stretch.bus.ending = 'linked';
+      stretch = this.begin(startUs, true);
+    }
+    if (phase === 'messageOut' && bytes[0] >= Message.IDENTIFY) this.lun ??= decodeIdentify(bytes[0]).lun;
+    if (phase === 'command') stretch.cdb = bytes;
+    if (phase === 'status') stretch.status = bytes[0] ?? null;
+    stretch.bus.endUs = endUs;
+    const info = { phase, startUs, endUs, bytes: bytes.length, ...carried(phase, bytes) };
+    append(stretch.bus, badParity ? { ...info, badParity } : info);
+  }
+
+  free({ time, cause }: BusFreeEvent): void {
+    const last = this.stretches.at(-1)?.bus;
+    if (last === undefined) return;
+    if (cause !== 'lost') last.endUs = this.clock.read(time);
+    last.ending = cause;
+  }
+
+  /** False for a record that came through another door. */
+  claim(record: CommandRecord): boolean {
+    const index = this.stretches.findIndex(({ cdb, record: taken }) => !taken && endsWith(cdb, record.cdb));
+    if (index < 0 || typeof record.initiator === 'string' || record.id !== this.selection?.id) return false;
+    this.stretches[index].record = record;
+    if (this.stretches[index].bus.ending === 'linked') this.flush(index + 1);
+    return true;
+  }
+
+  /** The target has said all that it will of this connection. */
+  finish(): void {
+    this.flush(this.stretches.length);
+    this.selection = undefined;
+  }
+
+  private begin(startUs: number, continued?: true): Stretch {
+    const attention = !continued && this.selection?.attention === true;
+    const bus: ConnectionInfo = { startUs, endUs: startUs, attention, continued, ending: 'lost', phases: [] };
+    const stretch = { bus, cdb: new Uint8Array(), status: null };
+    this.stretches.push(stretch);
+    return stretch;
+  }
+
+  private flush(count: number): void {
+    const { selection } = this;
+    if (selection === undefined) return;
+    for (const stretch of this.stretches.splice(0, count)) {
+      const record = stretch.record ?? this.unrun(selection, stretch);
+      this.deliver({ ...stretch, record, initiator: selection.initiator });
+    }
+  }
+
+  /** A command that never reached its unit, as after bad parity. */
+  private unrun({ id, initiator }: SelectionEvent, { cdb, status }: Stretch): CommandRecord {
+    const lun = this.lun ?? lunOf(cdb);
+    const layout = cdb.length > 0 ? this.chain.at(id)?.deviceAt(lun)?.command(cdb[0])?.cdb : undefined;
+    return { id, lun, initiator: initiator ?? ANONYMOUS_INITIATOR, cdb, layout, status, bytesIn: 0, bytesOut: 0 };
+  }
+}
+
+function endsWith(bytes: Uint8Array, end: Uint8Array): boolean {
+  return bytes.length >= end.length && Buffer.compare(bytes.subarray(bytes.length - end.length), end) === 0;
+}
+
+function wordMessage(message: Uint8Array): string {
+  if (message[0] < Message.IDENTIFY) return messageName(message);
+  const { lun, mayDisconnect } = decodeIdentify(message[0]);
+  return `IDENTIFY LUN ${lun}${mayDisconnect ? ' (may disconnect)' : ''}`;
+}
+
+function carried(phase: PhaseEvent['phase'], bytes: Uint8Array): Pick<PhaseInfo, 'hex' | 'text'> {
+  if (phase === 'dataIn' || phase === 'dataOut') return {};
+  const kept = bytes.subarray(0, LONGEST_MESSAGES);
+  const hex = toHex(kept);
+  if (phase === 'command' || hex === '') return { hex };
+  if (phase === 'status') return { hex, text: statusName(kept[0]) };
+  return { hex, text: splitMessages(kept).slice(0, MOST_NAMED_MESSAGES).map(wordMessage).join(', ') };
+}
+
+function append(bus: ConnectionInfo, next: PhaseInfo): void {
+  const { phases } = bus;
+  const last = phases.at(-1);
+  if (last?.phase === next.phase && next.hex === undefined && !last.badParity) {
+    phases[phases.length - 1] = { ...next, startUs: last.startUs, bytes: last.bytes + next.bytes };
+    return;
+  }
+  if (phases.length === MOST_PHASES) {
+    phases.splice(MOST_PHASES - LAST_PHASES, 1);
+    bus.phasesLeftOut = (bus.phasesLeftOut ?? 0) + 1;
+  }
+  phases.push(next);
+}

@@ -1,0 +1,122 @@
+/** A trace as waveforms. The board times phases and not edges, so most edges are rebuilt. */
+import { LINES, type Line } from '../../../firmware-protocol/index.js';
+import { fromHex } from '../../scsi/bytes.js';
+import type { CommandEvent, ConnectionInfo, MonitorEvent, PhaseInfo } from '../events.js';
+import { VcdWriter } from './vcd-writer.js';
+
+type Wire = Line | 'HIDDEN';
+type Levels = Partial<Record<Wire, boolean>>;
+
+const WIRES: readonly Wire[] = [...LINES, 'HIDDEN'];
+const RELEASED: Levels = Object.fromEntries(WIRES.map((wire) => [wire, false]));
+
+const TICKS_PER_US = 10;
+const TICKS_PER_BYTE = 4;
+/** The reset hold time of the standard. */
+const RESET_US = 25;
+const LEAD_IN_US = 10;
+/** Over a year, and well within exact numbers. */
+const LATEST_TICK = 2 ** 50;
+
+export const VCD_NOTES = [
+  'A 1 means asserted, which is low on the cable.',
+  'Measured by the board, to 1 us: the rise of SEL and of RST, the start of each phase (MSG, CD, IO), and bus free.',
+  'Rebuilt from the phases: every edge of REQ, ACK, ATN, DB0-DB7 and DBP, the rise of BSY, the fall of SEL and of RST,',
+  'and the start of the MESSAGE OUT that follows selection. Do not judge handshake timing by them.',
+  'HIDDEN is 1 while data moves whose bytes are not drawn. Arbitration and other devices are not shown.',
+];
+
+/** SCSI-2 §6.1.5. */
+const PHASE_LINES: Readonly<Record<PhaseInfo['phase'], Levels>> = {
+  dataOut: { MSG: false, CD: false, IO: false },
+  dataIn: { MSG: false, CD: false, IO: true },
+  command: { MSG: false, CD: true, IO: false },
+  status: { MSG: false, CD: true, IO: true },
+  messageOut: { MSG: true, CD: true, IO: false },
+  messageIn: { MSG: true, CD: true, IO: true },
+  disconnected: RELEASED,
+  reselection: { BSY: true, IO: true },
+};
+
+function dataLines(byte: number, goodParity: boolean = true): Levels {
+  const bits = LINES.slice(0, 8).map((line, bit) => [line, (byte & (1 << bit)) !== 0] as const);
+  const even = bits.filter(([, set]) => set).length % 2 === 0;
+  return { ...Object.fromEntries(bits), DBP: even === goodParity };
+}
+
+const NO_DATA = dataLines(0, false);
+
+class Waveform {
+  readonly vcd = new VcdWriter(WIRES);
+  private originUs?: number;
+
+  reset(atUs: number): string {
+    const rise = this.vcd.set(this.tick(atUs), { ...RELEASED, RST: true });
+    return rise + this.vcd.set(this.vcd.now + RESET_US * TICKS_PER_US, { RST: false });
+  }
+
+  *command({ id, initiator, data }: CommandEvent, bus: ConnectionInfo): Generator<string> {
+    const { vcd } = this;
+    if (!bus.continued) {
+      const ids = dataLines((1 << id) | (initiator === null ? 0 : 1 << initiator));
+      yield vcd.set(this.tick(bus.startUs), { ...ids, SEL: true, ATN: bus.attention });
+      yield vcd.set(0, { BSY: true }) + vcd.set(0, { ...NO_DATA, SEL: false });
+    }
+    let rest = fromHex(data?.hex ?? '');
+    for (const phase of bus.phases) {
+      const isData = phase.hex === undefined;
+      yield* this.phase(phase, isData ? rest.subarray(0, phase.bytes) : fromHex(phase.hex ?? ''));
+      if (isData) rest = rest.subarray(phase.bytes);
+    }
+    if (bus.ending !== 'linked') yield vcd.set(this.tick(bus.endUs), RELEASED);
+  }
+
+  private *phase({ phase, startUs, endUs, bytes: count, hex, badParity }: PhaseInfo, known: Buffer): Generator<string> {
+    const { vcd } = this;
+    if (phase === 'messageOut') yield vcd.set(0, { ATN: true });
+    yield vcd.set(this.tick(startUs), { ...PHASE_LINES[phase], HIDDEN: false });
+    const start = vcd.now + 1;
+    const span = Math.max(0, this.tick(endUs) - start);
+    // Data that came faster than it can be drawn must not push the measured edges after it.
+    const drawn = hex === undefined ? known.subarray(0, Math.floor(span / TICKS_PER_BYTE)) : known;
+    const beat = Math.max(span / Math.max(count, drawn.length, 1), TICKS_PER_BYTE) / TICKS_PER_BYTE;
+    for (const [index, byte] of drawn.entries()) {
+      const at = (quarter: number): number => start + (index * TICKS_PER_BYTE + quarter) * beat;
+      const isLast = index === drawn.length - 1;
+      const levels = dataLines(byte, !(badParity && isLast && hex !== undefined));
+      yield (
+        vcd.set(at(0), { ...levels, REQ: true, ...(isLast && { ATN: false }) }) +
+        vcd.set(at(1), { ACK: true }) +
+        vcd.set(at(2), { REQ: false }) +
+        vcd.set(at(3), { ACK: false })
+      );
+    }
+    if (drawn.length < count) yield vcd.set(0, { ...NO_DATA, HIDDEN: true });
+  }
+
+  private tick(us: number): number {
+    this.originUs ??= us - LEAD_IN_US;
+    return Math.min((us - this.originUs) * TICKS_PER_US, LATEST_TICK);
+  }
+}
+
+export async function* vcdText(
+  events: AsyncIterable<MonitorEvent>,
+  warn: (message: string) => void,
+): AsyncGenerator<string> {
+  const waveform = new Waveform();
+  let started = false;
+  const undrawn = { commands: 0, lost: 0 };
+  for await (const event of events) {
+    if (!started) yield waveform.vcd.heading(VCD_NOTES, `${1000 / TICKS_PER_US} ns`, 'scsi');
+    started = true;
+    if (event.type === 'reset') yield waveform.reset(event.atUs);
+    if (event.type === 'lost') undrawn.lost += event.count;
+    if (event.type !== 'command') continue;
+    if (event.bus === undefined) undrawn.commands++;
+    else yield* waveform.command(event, event.bus);
+  }
+  yield waveform.vcd.end();
+  if (undrawn.commands > 0) warn(`${undrawn.commands} commands did not cross the bus, so they have no waveform.`);
+  if (undrawn.lost > 0) warn(`The trace has lost ${undrawn.lost} events; the bus is drawn idle there.`);
+}
