@@ -66,7 +66,7 @@ class Bench implements Simulator {
       },
       options,
     );
-    this.usb = new UsbHost(clock, this.runner);
+    this.usb = new UsbHost(clock, this.runner, options.usbTurnsPerFrame);
     this.usb.onAttached = () => {
       this.board.booting = false;
       this.board.refresh();

@@ -17,6 +17,8 @@ export interface SimulatorOptions {
   pace?: 'fast' | 'realTime';
   /** Simulated time stands still while this is true. It must not be true while the host waits for the board. */
   hostBusy?: () => boolean;
+  /** How often in a frame the USB host hands over what it has read, and starts writes. Default 1. */
+  usbTurnsPerFrame?: number;
   /** Tells gaps inside a block from gaps between blocks in `timings`. Default 512. */
   blockSize?: number;
 }

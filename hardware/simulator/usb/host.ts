@@ -37,11 +37,13 @@ export class UsbHost {
   private serial: Serial | null = null;
   private readonly process: Process;
   private frames: Alarm | null = null;
+  private turns: Alarm | null = null;
   private dozing = false;
 
   constructor(
     private readonly clock: Clock,
     private readonly loop: EventLoop,
+    private readonly turnsPerFrame: number = 1,
   ) {
     this.process = new Process(clock);
   }
@@ -54,6 +56,7 @@ export class UsbHost {
   unplug(): void {
     this.process.stop();
     this.frames?.cancel();
+    this.turns?.cancel();
     this.identity = null;
     this.dozing = false;
     this.closeSerial();
@@ -86,14 +89,25 @@ export class UsbHost {
 
   private startFrames(device: UsbController): void {
     const { clock } = this;
+    const turnNs = Math.ceil(FRAME_NS / this.turnsPerFrame);
+    const awaitTurn = (): void => {
+      if (clock.now + turnNs < frames.at) turns.set(turnNs);
+    };
+    const turns = clock.alarm(() => {
+      awaitTurn();
+      this.serial?.turnFrame();
+      this.rouse(0);
+    });
     const frames = clock.alarm(() => {
       frames.set(FRAME_NS);
+      awaitTurn();
       device.startFrame(Math.round(clock.now / FRAME_NS));
       this.serial?.turnFrame();
       this.rouse(FRAME_START_NS);
     });
     frames.set(FRAME_NS - (clock.now % FRAME_NS));
     this.frames = frames;
+    this.turns = turns;
   }
 
   private rouse(delayNs: number): void {
