@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { hex, pattern, Rig } from '../../../test/support/rig.js';
+import { scratchFile } from '../../../test/support/images.js';
+import { fileRig, hex, pattern, Rig, scratchFolder } from '../../../test/support/rig.js';
 import { memoryImage } from '../../media/image.js';
 import { toHex } from '../../scsi/bytes.js';
 
@@ -57,5 +58,51 @@ describe('cdrom', () => {
     await rig.good('1e 00 00 00 00 00');
     await change(rig);
     expect(await rig.refusal('00')).toBe('2/3a');
+  });
+});
+
+describe('a mixed-mode disc', () => {
+  const DATA = 'FILE "data.bin" BINARY\nTRACK 0# MODE1/2048\nINDEX 01 00:00:00\n';
+  const AUDIO = 'FILE "audio.bin" BINARY\nTRACK 0# AUDIO\nPREGAP 00:02:00\nINDEX 01 00:00:00\n';
+
+  /** The data track has 300 sectors, and each audio track 75. */
+  function mixed(tracks: string[], settings = {}) {
+    const folder = scratchFolder();
+    scratchFile(contents, 'data.bin', folder);
+    scratchFile(Buffer.alloc(75 * 2352), 'audio.bin', folder);
+    const sheet = tracks.map((track, index) => track.replace('#', `${index + 1}`)).join('');
+    return fileRig('cdrom', scratchFile(sheet, 'game.cue', folder), settings);
+  }
+
+  it('lists every track, from any starting track', async () => {
+    const rig = await mixed([DATA, AUDIO, AUDIO]);
+    expect(toHex(await rig.good('43 00 00 00 00 00 00 00 ff 00'))).toBe(
+      hex('0022 01 03  00 14 01 00 00000000  00 10 02 00 000001c2  00 10 03 00 000002a3  00 10 aa 00 000002ee'),
+    );
+    expect(toHex(await rig.good('43 02 00 00 00 00 03 00 ff 00'))).toBe(
+      hex('0012 01 03  00 10 03 00 00000b00  00 10 aa 00 00000c00'),
+    );
+    expect(await rig.refusal('43 00 00 00 00 00 04 00 ff 00')).toBe('5/24');
+    expect(toHex(await rig.good('25'))).toBe('000002ed00000800');
+    expect((await rig.good('1a 00 00 00 04 00'))[1]).toBe(0x03);
+  });
+
+  it('seeks into audio, but reads none of it', async () => {
+    const rig = await mixed([DATA, AUDIO]);
+    expect(await rig.good('08 00 01 2b 01 00')).toEqual(contents.subarray(299 * 2048));
+    for (const cdb of ['08 00 01 2b 02 00', '08 00 01 c2 01 00', '44 00 00 00 01 c2 00 00 08 00'])
+      expect(await rig.refusal(cdb)).toBe('5/64');
+    expect(await rig.refusal('08 00 02 0d 01 00')).toBe('5/21');
+    await rig.good('0b 00 01 c4 00 00');
+    expect(toHex(await rig.good('42 00 40 01 00 00 00 00 ff 00'))).toBe(
+      hex('00 00 000c 01 10 02 01 000001c4 00000002'),
+    );
+  });
+
+  it('has a later data track at its own address, in any block size', async () => {
+    const rig = await mixed([AUDIO, DATA], { blockSize: 512 });
+    expect(toHex(await rig.good('43 00 00 00 00 00 02 00 0c 00'))).toBe(hex('0012 01 02  00 14 02 00 0000012c'));
+    expect(await rig.good('08 00 01 2d 01 00')).toEqual(contents.subarray(512, 1024));
+    expect(await rig.refusal('08 00 01 2b 01 00')).toBe('5/64');
   });
 });

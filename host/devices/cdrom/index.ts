@@ -1,4 +1,4 @@
-/** A SCSI-2 CD-ROM drive for data discs. It plays no audio. */
+/** A SCSI-2 CD-ROM drive for data discs. It lists audio tracks, but does not play them. */
 import { CD_AUDIO_PAGE, CD_PARAMETERS_PAGE, CD_RECOVERY_PAGE } from '../../scsi/cd-commands.js';
 import { DISCONNECT_PAGE } from '../../scsi/disk-pages.js';
 import { DeviceType, encodeInquiry } from '../../scsi/inquiry.js';
@@ -10,17 +10,15 @@ import { LUNS_PER_ID, plainDrive, type DriveModel, type UnitSetup } from '../dri
 import { COMMON_COMMANDS } from '../generic/common.js';
 import { genericDisk } from '../generic/generic-disk.js';
 import { adjustablePage } from '../modes/adjustable-page.js';
-import { CdRom } from './cd-rom.js';
-import {
-  FRAMES_PER_SECOND,
-  readHeader,
-  readSubChannel,
-  readToc,
-  SECONDS_PER_MINUTE,
-  SECTOR_BYTES,
-} from './disc-commands.js';
+import { CdRom, SECTOR_BYTES } from './cd-rom.js';
+import { FRAMES_PER_SECOND, readHeader, readSubChannel, readToc, SECONDS_PER_MINUTE } from './disc-commands.js';
 
-const DATA_DISC_120_MM = 0x01;
+const MediumType = { NONE: 0x00, DATA: 0x01, DATA_AND_AUDIO: 0x03 } as const;
+
+function mediumTypeOf({ image, tracks }: CdRom): number {
+  if (image === undefined) return MediumType.NONE;
+  return tracks.some(({ kind }) => kind === 'audio') ? MediumType.DATA_AND_AUDIO : MediumType.DATA;
+}
 
 const profile: DiskProfile<CdRom> = {
   ...genericDisk,
@@ -33,7 +31,7 @@ const profile: DiskProfile<CdRom> = {
       { deviceType: DeviceType.CD_ROM, removable: true, version: 2, responseFormat: 2, linked: true },
       { vendor: 'SCSIBRDG', product: 'CD-ROM', revision: '1.0' },
     ),
-  modeSummary: (standard, { image }) => ({ ...standard, mediumType: image ? DATA_DISC_120_MM : 0, deviceSpecific: 0 }),
+  modeSummary: (standard, drive) => ({ ...standard, mediumType: mediumTypeOf(drive), deviceSpecific: 0 }),
   pages: [
     adjustablePage(CD_RECOVERY_PAGE, { retries: 8 }),
     adjustablePage(DISCONNECT_PAGE),
