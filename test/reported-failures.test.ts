@@ -1,10 +1,15 @@
-/** What users of other emulators reported, and the whole kind of each. The rows about folders are in host/config. */
+/** What users of other emulators reported, and the whole kind of each. The silent bus is in the monitor's tests. */
 import { statSync, truncateSync } from 'node:fs';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { MACHINES } from '../hardware/simulator/machines/index.js';
+import { simulatedBench } from '../host/cli/simulated-bench.js';
 import { DRIVE_MODELS } from '../host/devices/models.js';
 import { toHex } from '../host/scsi/bytes.js';
 import { runCli } from './support/cli.js';
-import { hex, memoryRig, scratchImage } from './support/rig.js';
+import { hfsVolume } from './support/disk-builders.js';
+import { scratchFile } from './support/images.js';
+import { start } from './support/machines.js';
+import { hex, memoryRig, scratchFolder, scratchImage } from './support/rig.js';
 
 const byte = (value: number) => toHex(Buffer.of(value));
 const range = (length: number) => [...Array(length).keys()];
@@ -108,37 +113,77 @@ describe('on the bus', () => {
     ]);
   });
 
-  it('Commodore D9090 and SASI hosts: the set-up commands are accepted under the sasi preset', async () => {
-    const results = await exec(
-      [
-        { cdb: 'c0 04 00 98 05 1f' },
-        { cdb: 'c2 00 00 00 00 00', dataOut: '01 01 00 03 01 35 80 00 00 00' },
-        { cdb: '08 00 00 01 01 05' },
-        { cdb: '08 01 00 00 01 00' },
-        { cdb: '03 00 00 00 00 00' },
-      ],
-      ...['--computer', 'sasi', '--block-size', '256'],
-    );
-    expect(results.map(({ status }) => status)).toEqual([0, 0, 0, 2, 0]);
-    expect([results[2].dataIn.length / 2, results[4].dataIn]).toEqual([256, 'a1010000']);
+  it('Commodore D9090: C0 04 00 98 05 1F is accepted, with no ATN, no parity and 256-byte blocks', () =>
+    start(MACHINES.d9090));
+
+  it('SASI host: C2 takes its 10 bytes under the sasi preset', async () => {
+    const step = { cdb: 'c2 00 00 00 00 00', dataOut: '01 01 00 03 01 35 80 00 00 00' };
+    expect(await exec([step], '--computer', 'sasi')).toMatchObject([{ status: 0 }]);
+    const short = JSON.stringify({ ...step, dataOut: step.dataOut.slice(0, -3) });
+    expect((await runCli(['exec', await scratchImage(8192), '--computer', 'sasi'], short)).stderr).toMatch(/dataOut/);
   });
 
-  it('an opcode that the drive lacks, in any group, gets 5/20', async () => {
-    const known = DRIVE_MODELS[0].assemble([{ settings: { type: 'disk' } }]).devices[0];
-    const lacking = range(256).filter((opcode) => known.command(opcode) === undefined);
-    const lengths = [6, 10, 10, 6, 16, 12, 6, 10];
+  const CDB_LENGTHS = [6, 10, 10, 6, 16, 12, 6, 10];
+  const known = DRIVE_MODELS[0].assemble([{ settings: { type: 'disk' } }]).devices[0];
+  const lacking = range(256).filter((opcode) => known.command(opcode) === undefined);
+
+  it('an opcode that the drive lacks gets 5/20', async () => {
     const results = await exec(
-      lacking.flatMap((opcode) => [{ cdb: byte(opcode).padEnd(2 * lengths[opcode >> 5], '0') }, SENSE]),
+      lacking.flatMap((opcode) => [{ cdb: byte(opcode).padEnd(2 * CDB_LENGTHS[opcode >> 5], '0') }, SENSE]),
     );
-    expect(new Set(lacking.map((opcode) => opcode >> 5)).size).toBe(8);
     lacking.forEach((_, index) => {
       expect(results[2 * index].status).toBe(2);
       expect(results[2 * index + 1].dataIn).toMatch(/^700005.{18}2000/);
     });
   });
+
+  it('the whole CDB of such an opcode crosses the wires first, in every group', async () => {
+    const bench = await simulatedBench((await disk()).chain, { warn: expect.fail });
+    onTestFinished(() => bench.close());
+    const computer = bench.simulator.addComputer();
+    for (const [group, bytes] of CDB_LENGTHS.entries()) {
+      const cdb = Buffer.alloc(16).fill(
+        lacking.find((opcode) => opcode >> 5 === group)!,
+        0,
+        1,
+      );
+      const { phases, status } = await computer.run({ id: 0, cdb });
+      expect([phases[0], status]).toMatchObject([{ phase: 'command', bytes }, 2]);
+    }
+  });
+});
+
+describe('folders', () => {
+  async function complaintsAbout(files: Record<string, string>) {
+    const folder = scratchFolder();
+    for (const [name, text] of Object.entries({ 'Disk.hda': 'disk'.repeat(2048), ...files }))
+      scratchFile(text, name, folder);
+    const { status, stdout, stderr } = await runCli(['exec', folder, '--json'], '{"cdb":"12 00 00 00 01 00"}');
+    expect([status, JSON.parse(stdout).dataIn]).toEqual([0, '00']);
+    return stderr;
+  }
+
+  it('._Disk.hda, .DS_Store and notes.txt are ignored', async () => {
+    const junk = 'junk'.repeat(1024);
+    expect(await complaintsAbout({ '._Disk.hda': junk, '.DS_Store': junk, 'notes.txt': junk })).not.toMatch(
+      /\._Disk|DS_Store|notes/,
+    );
+  });
+
+  it('an ini key before any section, and a misspelt one, get the file, the line and the likely meaning', async () => {
+    const stderr = await complaintsAbout({ 'bluescsi.ini': 'System=Mac\n[SCSI]\nEnableParrity=0' });
+    expect(stderr).toMatch(/bluescsi\.ini, line 1: System .* put \[SCSI] above it/);
+    expect(stderr).toMatch(/bluescsi\.ini, line 3: EnableParrity .* likely mean EnableParity/);
+  });
 });
 
 describe('images', () => {
+  it('Performa: a bare HFS volume is served with a warning that gives the cause and the way out', async () => {
+    const { status, stderr } = await runCli(['exec', scratchFile(hfsVolume(64))], JSON.stringify(SENSE));
+    expect(status).toBe(0);
+    expect(stderr).toMatch(/no partition map or driver, so a real Mac will not see it.*--driver-from/);
+  });
+
   it('a size that is no multiple of the block size is served without the partial block, and not cut', async () => {
     const path = await scratchImage(8192);
     truncateSync(path, 8192 + 100);

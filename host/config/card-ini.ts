@@ -14,6 +14,8 @@ export interface IniSection {
 
 export interface CardIni {
   computer?: string;
+  /** A card passes for an Apple drive unless its System is another. */
+  forApple: boolean;
   /** Dir, then Dir1 to Dir9. */
   readonly folders: string[];
   readonly all: IniSection;
@@ -29,13 +31,14 @@ const plain =
   (value) =>
     readSetting(key, value);
 
-/** The card's firmware cuts a string that is too long. */
+/** The card's firmware cuts a string that is too long, and takes an empty one as none. */
 const cut =
   (key: keyof Settings, length: number): Reader =>
-  (value) => ({ [key]: value.slice(0, length) });
+  (value) => ({ [key]: value.slice(0, length) || undefined });
 
 const TYPES = ['disk', 'removable', 'cd', 'floppy', 'optical', 'tape', undefined, 'removable'] as const;
 const AUTOMATIC_DELAY = 255;
+/** The VMS bit has nothing to change: it shortens a padded INQUIRY, and ours is never padded. */
 const QuirkBit = { APPLE: 1, OMTI: 2, XEBEC: 4, VMS: 8, X68000: 16, PC98: 64 } as const;
 
 function readQuirks(value: string): ReturnType<Reader> {
@@ -47,7 +50,7 @@ function readQuirks(value: string): ReturnType<Reader> {
     applePage: has(QuirkBit.APPLE) ?? false,
     shortSense: has(QuirkBit.XEBEC),
     sasiCommands: has(QuirkBit.XEBEC | QuirkBit.OMTI),
-    evenInquiry: has(QuirkBit.VMS),
+    readyProbes: has(QuirkBit.X68000),
     shortPages: has(QuirkBit.PC98),
   };
 }
@@ -112,7 +115,7 @@ function valueOf(written: string): string {
 }
 
 export function parseCardIni(path: string, lines: readonly string[]): CardIni {
-  const ini: CardIni = { folders: [], all: emptySection(), byId: new Map(), notices: [] };
+  const ini: CardIni = { forApple: true, folders: [], all: emptySection(), byId: new Map(), notices: [] };
   let section: IniSection | 'none yet' | 'unknown' = 'none yet';
   lines.forEach((written, index) => {
     const line = written.trim();
@@ -158,6 +161,7 @@ function take(ini: CardIni, section: IniSection, written: string, value: string)
     if (system === undefined)
       return `as "${value}" is none of ${Object.keys(SYSTEMS).join(', ')}; use --computer instead`;
     ini.computer = SYSTEMS[system] || undefined;
+    ini.forApple = system.startsWith('Mac');
   }
   return undefined;
 }

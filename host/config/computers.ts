@@ -11,8 +11,8 @@ export interface Need {
 
 export interface Computer {
   readonly description: string;
-  /** The computer's own SCSI ID, where it is not 7. */
-  readonly ownId?: number;
+  /** The SCSI IDs that such computers take for themselves, where that is not just 7. */
+  readonly ownIds?: readonly number[];
   readonly needs: readonly Need[];
 }
 
@@ -27,10 +27,20 @@ const SMALL_CD_BLOCKS: Need = {
   why: 'old Sun and DEC boot ROMs read a CD in 512-byte blocks, and never ask for that size',
 };
 
-const LATE_BSY: Need = {
-  settings: { selectionDelayUs: 1000 },
-  why: 'samplers built on the 5380 miss a BSY that comes less than 1 ms after selection',
-};
+function lateBsy(machine: string): Need {
+  return {
+    settings: { selectionDelayUs: 1000 },
+    why: `the ${machine} is built on the 5380, and such samplers miss a BSY that comes within 1 ms of selection`,
+  };
+}
+
+function noParity(machines: string): Need {
+  return { settings: { parity: false }, why: `${machines} send no parity` };
+}
+
+function shortSel(machine: string): Need {
+  return { settings: { selLatch: true }, why: `${machine} may hold SEL for only 600 ns` };
+}
 
 export const COMPUTERS: Readonly<Record<string, Computer>> = {
   'mac-plus': {
@@ -40,17 +50,42 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
         settings: { unitAttention: false },
         why: 'early Plus ROMs reset the bus before each read of block 0 and never fetch sense, so they would never boot',
       },
-      { settings: { selLatch: true }, why: 'an early Plus may hold SEL for only 600 ns' },
+      { settings: { selectionDelayUs: 0 }, why: 'the Plus ROM gives up on a selection in under 1 ms' },
+      shortSel('an early Plus'),
       APPLE_PAGE,
     ],
   },
-  mac: { description: 'Macintosh SE, II, Quadra and later', needs: [APPLE_PAGE] },
-  amiga: { description: 'Commodore Amiga', needs: [] },
-  atari: {
-    description: 'Atari ST, TT and Falcon',
-    needs: [{ settings: { cdbPrefix: true }, why: 'Atari host adapters put 1Fh before a CDB that ACSI cannot carry' }],
+  mac: {
+    description: 'Macintosh SE, II, Quadra and later',
+    needs: [
+      {
+        settings: { pauseBetweenBlocks: false },
+        why: 'a Mac II or Quadra takes a bus error when a blind transfer stalls for 16 µs, even between blocks',
+      },
+      APPLE_PAGE,
+    ],
   },
-  x68000: { description: 'Sharp X68000', needs: [] },
+  amiga: {
+    description: 'Commodore Amiga',
+    needs: [{ settings: { operatingPage: true }, why: "the DKB SpitFire controller needs Seagate's mode page 0" }],
+  },
+  atari: {
+    description: 'Atari ST, Mega STE, TT and Falcon',
+    needs: [
+      { settings: { cdbPrefix: true }, why: 'Atari host adapters put 1Fh before a CDB that ACSI cannot carry' },
+      noParity("Atari host adapters such as the Mega STE's"),
+    ],
+  },
+  x68000: {
+    description: 'Sharp X68000',
+    needs: [
+      {
+        settings: { readyProbes: true },
+        why: 'X68000 programs send TEST UNIT READY as 00 28, which must fail, and as 00 03, which must succeed',
+      },
+      noParity('X68000s with a SASI port'),
+    ],
+  },
   pc98: {
     description: 'NEC PC-9801 with the PC-9801-55 board',
     needs: [
@@ -63,7 +98,7 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
       {
         settings: { shortPages: true },
         only: 'disk',
-        why: 'the PC-9801-55 ROM reads pages 1, 3 and 4 from just 64 bytes',
+        why: 'the PC-9801-55 ROM reads a real block count and pages 1, 3 and 4 from just 64 bytes',
       },
     ],
   },
@@ -82,19 +117,10 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
     ],
   },
   sun: { description: 'Sun-3 and SPARCstation', needs: [SMALL_CD_BLOCKS] },
-  vax: {
-    description: 'DEC VAXstation and Alpha',
-    needs: [
-      {
-        settings: { evenInquiry: true },
-        why: 'VAX and Alpha consoles ask for 255 INQUIRY bytes but can take only 254',
-      },
-      SMALL_CD_BLOCKS,
-    ],
-  },
+  vax: { description: 'DEC VAXstation and Alpha', ownIds: [6, 7], needs: [SMALL_CD_BLOCKS] },
   akai: {
     description: 'Akai S1000 and S3000',
-    ownId: 6,
+    ownIds: [6],
     needs: [
       {
         settings: { commandToDataDelayUs: 400 },
@@ -102,13 +128,16 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
       },
     ],
   },
-  mpc60: { description: 'Akai MPC60', ownId: 6, needs: [LATE_BSY] },
+  mpc60: { description: 'Akai MPC60', needs: [lateBsy('MPC60')] },
   emu: {
     description: 'E-mu Emax',
-    needs: [{ settings: { phaseDelayUs: 100 }, why: 'the Emax needs 100 µs from each phase change to REQ' }, LATE_BSY],
+    needs: [
+      { settings: { phaseDelayUs: 100 }, why: 'the Emax needs 100 µs from each phase change to REQ' },
+      lateBsy('Emax'),
+    ],
   },
   ensoniq: {
-    description: 'Ensoniq ASR-10 and EPS',
+    description: 'Ensoniq ASR-10',
     needs: [
       {
         settings: { paddedSense: true },
@@ -117,11 +146,12 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
     ],
   },
   sasi: {
-    description: 'SASI hosts, such as the Commodore D9090 and Xebec-based machines',
+    description: 'SASI hosts, such as the Commodore D9090, the Philips P2000C and other Xebec-based machines',
     needs: [
-      { settings: { parity: false }, why: 'SASI hosts send no parity' },
+      noParity('SASI hosts such as the D9090'),
+      shortSel('the P2000C'),
       { settings: { selHeld: true }, why: 'some SASI hosts hold SEL through the command' },
-      { settings: { unitAttention: false }, why: 'SASI has no unit attention' },
+      { settings: { unitAttention: false }, why: 'SASI has no unit attention, so its hosts take one for a dead drive' },
       { settings: { shortSense: true }, why: 'SASI hosts read four bytes of sense, as a Xebec controller sends them' },
       {
         settings: { sasiCommands: true },

@@ -3,12 +3,12 @@ import { driveModel } from '../devices/models.js';
 import { overlayOf, type QuirkName } from '../devices/quirks.js';
 import { lookUp, UsageError, UserError } from '../errors.js';
 import type { Image } from '../media/image.js';
-import { openImage } from '../media/open-image.js';
 import { COMPUTERS, type Need } from './computers.js';
 import { readConfigFile } from './config-file.js';
 import type { Description, UnitDescription } from './description.js';
-import { isFolder, readFolder } from './folder.js';
-import { ALWAYS_IMPLIED, extensionOf, impliedBy, parseCardName } from './image-names.js';
+import { isFolder, isWritable, tryImage } from './files.js';
+import { readFolder } from './folder.js';
+import { ALWAYS_IMPLIED, extensionOf, IMPLIED_IN_FOLDER, impliedBy, parseCardName } from './image-names.js';
 import { placeUnits, type Placeable } from './place-units.js';
 import {
   busSettingsSchema,
@@ -34,22 +34,22 @@ export interface SourceOptions {
   readonly set?: readonly string[];
 }
 
-const USUAL_COMPUTER_ID = 7;
+const USUAL_COMPUTER_IDS = [7];
 
 export async function describeSources(paths: readonly string[], options: SourceOptions = {}): Promise<Description> {
   const flags = settingsOf(options);
   const sources = await Promise.all(paths.map((path) => readSource(path, options.id, paths.length)));
   const computer = options.computer?.trim().toLowerCase() ?? sharedComputer(sources, paths);
-  const { needs = [], ownId = USUAL_COMPUTER_ID } =
+  const { needs = [], ownIds = USUAL_COMPUTER_IDS } =
     computer === undefined ? {} : lookUp('computer', computer, COMPUTERS);
 
   const requested = sources.flatMap((source) => source.units.map((unit) => describeUnit(unit, source, needs, flags)));
-  const units = placeUnits(await Promise.all(requested), options.id ?? 0, ownId);
+  const units = placeUnits(await Promise.all(requested), options.id ?? 0, ownIds);
   const forAll = [...settingsFor(needs), ...sources.map(({ settings }) => settings), flags];
   const { parity, ...timing } = busSettingsSchema.parse(layered(...forAll));
 
   const notices = sources.flatMap((source) => source.notices);
-  if (units.some(({ id }) => id === ownId)) {
+  for (const ownId of ownIds.filter((own) => units.some(({ id }) => id === own))) {
     notices.push(`ID ${ownId} is usually the computer's own, so it may not see the drive there; choose another ID.`);
   }
   return { computer, bus: { ...timing, ...(parity !== undefined && { checkParity: parity }) }, units, notices };
@@ -67,9 +67,12 @@ async function readSource(path: string, id: number | undefined, sourceCount: num
   // One image is at ID 0 whatever its name, but several need telling apart.
   const name = id === undefined && sourceCount > 1 ? parseCardName(path) : undefined;
   const place = name !== undefined && name.id <= 7 && name.lun <= 7 ? { id: name.id, lun: name.lun } : { id };
+  // A Mac's or a sampler's CD has nothing in it that marks it as one, and is often kept locked.
+  const isLockedDisc = impliedBy(path, IMPLIED_IN_FOLDER).type === 'cd' && !(await isWritable(path));
+  const settings = isLockedDisc ? { readOnly: true } : {};
   return {
     settings: {},
-    units: [{ ...place, images: [path], implied: impliedBy(path, ALWAYS_IMPLIED), settings: {} }],
+    units: [{ ...place, images: [path], implied: impliedBy(path, ALWAYS_IMPLIED), settings }],
     notices: [],
   };
 }
@@ -99,8 +102,9 @@ async function describeUnit(
   // A named model keeps to its manual unless the user or a preset says otherwise.
   const base = model.name === 'generic' ? implied : {};
   const type = model.name === 'cdrom' ? 'cd' : (chosen.type ?? base.type);
-  const image = needs.some(({ only }) => only) && images.length > 0 ? await peek(images[0]) : undefined;
-  const preset = layered(...settingsFor(needs, type ?? image?.kind));
+  const image = images.length > 0 ? await peek(images[0]) : undefined;
+  const kind = type ?? image?.kind;
+  const preset = layered(...settingsFor(needs, kind));
   // The disk was laid out for the geometry in its image's header.
   const geometry =
     image?.hints.heads === undefined ? preset : { ...preset, heads: undefined, sectorsPerTrack: undefined };
@@ -116,13 +120,14 @@ async function describeUnit(
   const quirks = Object.entries(quirkSettingsSchema.parse(all)).flatMap(([name, on]) =>
     on ? (name as QuirkName) : [],
   );
+  if ((all.heads ?? all.sectorsPerTrack) !== undefined) quirks.push('givenGeometry');
   const settings = { ...deviceSettingsSchema.parse(all), jumpers, overlay: overlayOf(quirks) };
-  const readOnly = type === 'cd' || (all.readOnly ?? false);
+  const readOnly = kind === 'cd' || (all.readOnly ?? false);
   return { id, lun, drive: model.name, controller: model.controller ?? false, images, readOnly, settings };
 }
 
-async function peek(path: string): Promise<Pick<Image, 'kind' | 'hints'>> {
-  const image = await openImage(path, { readOnly: true });
-  await image.medium.close();
-  return image;
+/** An image that cannot be opened is reported when it is opened to be served. */
+async function peek(path: string): Promise<Pick<Image, 'kind' | 'hints'> | undefined> {
+  const image = await tryImage(path);
+  return image instanceof Error ? undefined : image;
 }

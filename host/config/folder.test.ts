@@ -2,6 +2,7 @@ import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { iso } from '../../test/support/image-builders.js';
 import { Rig, scratchFolder } from '../../test/support/rig.js';
 import { parseCardIni } from './card-ini.js';
 import { describeSources } from './describe-sources.js';
@@ -75,6 +76,47 @@ describe('a folder', () => {
   it("gives PiSCSI's images the free IDs, and the types of their extensions", async () => {
     const { rows } = await served(card(['a.hds', 'b.HDR', 'c.mos', 'd.iso']));
     expect(rows).toEqual(['0:0 a.hds', '1:0 removable b.HDR', '2:0 optical c.mos', '3:0 cd d.iso']);
+  });
+
+  it('leaves out the archives, notes and adapters of a used card', async () => {
+    const { rows, notices } = await served(
+      card(['HD0.hda', 'HD0.hda.tar', 'HD0.hda.properties', 'HD0.hda.md5', 'AM4.hda', 'PR5.hda', 'shared/HD1.hda']),
+    );
+    expect(rows).toEqual(['0:0 HD0.hda']);
+    expect(notices.map((notice) => /, as ([^;.]*)/.exec(notice)?.[1])).toEqual([
+      'scsibridge has no network adapter',
+      'its name marks an archive',
+      'scsibridge has no printer',
+    ]);
+  });
+
+  it('takes a cue sheet for the files that it names, and a renamed file by itself', async () => {
+    const sheet = (name: string) => `FILE "${name}" BINARY\nTRACK 01 MODE1/2048\nINDEX 01 00:00:00\n`;
+    const { rows, notices } = await served(
+      card(['CD1.iso', 'CD2/Track 01.bin', 'CD3/Myst/data.img', 'CD4.bin'], {
+        'CD1.cue': sheet('cd1.ISO'),
+        'CD2/Game.cue': sheet('Track 01.bin'),
+        'CD3/Myst/Myst.cue': sheet('data.img'),
+        'CD4.cue': sheet('old name.bin'),
+      }),
+    );
+    expect(rows).toEqual(['1:0 cd CD1.cue', '2:0 cd CD2/Game.cue', '3:0 cd CD3/Myst/Myst.cue', '4:0 cd CD4.bin']);
+    expect(notices).toEqual([expect.stringContaining('names "old name.bin"')]);
+  });
+
+  it('goes on past an ini path that is missing, or outside the card', async () => {
+    const ini = '[SCSI]\nDir1=gone\n[SCSI2]\nIMG0=../private.img\n[SCSI3]\nImgDir=lost\n[SCSI0]\nVendor=""';
+    const { rows, notices, units } = await served(
+      join(card(['private.img', 'sd/HD0.hda'], { 'sd/zuluscsi.ini': ini }), 'sd'),
+    );
+    expect([rows, units[0].settings.vendor]).toEqual([['0:0 HD0.hda'], undefined]);
+    expect(notices).toEqual(
+      [
+        /private\.img, as it lies outside the card/,
+        /lost, as the ini file names it/,
+        /gone, as the ini file names it/,
+      ].map((text) => expect.stringMatching(text)),
+    );
   });
 
   it('names both images of a doubled ID', async () => {
@@ -191,6 +233,13 @@ describe('images on the command line', () => {
   it('cannot share an ID, except on a controller', async () => {
     await expect(ids(['a.img', 'b.img'], { id: 3 })).rejects.toThrow('a.img and b.img are both on ID 3');
     expect(await ids(['a.img', 'b.tap'], { id: 3, drive: 'omti-7400' })).toEqual([3, 3]);
+  });
+
+  it('need no flag if they are CDs, even where the file is locked', async () => {
+    const root = card(['akai.iso'], { 'by-content.img': iso(Buffer.alloc(64 * 1024)) });
+    const paths = ['akai.iso', 'by-content.img'].map((name) => join(root, name));
+    for (const path of paths) chmodSync(path, 0o444);
+    expect((await describeSources(paths)).units.map(({ readOnly }) => readOnly)).toEqual([true, true]);
   });
 
   it('list the known names for an unknown one', async () => {

@@ -1,19 +1,16 @@
 /** A BlueSCSI or ZuluSCSI card, or a folder of PiSCSI images, served as it is. */
-import { constants } from 'node:fs';
-import { access, opendir, stat } from 'node:fs/promises';
-import { basename, dirname, join, parse, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { UserError } from '../errors.js';
-import { fileError } from '../media/file-errors.js';
-import { MediumError } from '../media/medium.js';
-import { openImage } from '../media/open-image.js';
 import { findUserPath } from '../user-paths.js';
 import { parseCardIni, type CardIni } from './card-ini.js';
+import { foldName, isFolder, isWritable, namesIn, trackFilesOf, tryImage } from './files.js';
 import {
   ALWAYS_IMPLIED,
   extensionOf,
   IMPLIED_IN_FOLDER,
   impliedBy,
   isClutter,
+  isPacked,
   looksLikeImage,
   parseCardName,
 } from './image-names.js';
@@ -22,11 +19,7 @@ import { layered, type DriveSettings } from './settings.js';
 import { readSettingsLines, type RequestedUnit, type Source } from './source.js';
 
 const INI_NAMES = ['bluescsi.ini', 'zuluscsi.ini'];
-const MOST_ENTRIES = 10_000;
 const LAST_ID = 7;
-
-/** What a card's own firmware does when its ini file is silent. */
-const CARD_DEFAULTS: DriveSettings = { unitAttention: false, applePage: true };
 
 interface Entry {
   readonly path: string;
@@ -85,7 +78,7 @@ class Card {
     const { folders } = this.ini;
     const entries: Entry[] = [];
     for (const folder of new Set(
-      [folders[0] ?? '', ...folders.filter(Boolean)].map((written) => this.onCard(written)),
+      [folders[0] ?? '', ...folders.filter(Boolean)].flatMap((written) => this.onCard(written)),
     )) {
       entries.push(...(await this.entriesOf(folder)));
     }
@@ -95,10 +88,9 @@ class Card {
   private async unitsFromIni(): Promise<RequestedUnit[]> {
     const units: RequestedUnit[] = [];
     for (const [id, { images, imageFolder }] of this.ini.byId) {
-      const named = images.filter(Boolean).map((written) => this.onCard(written));
-      const stack = await this.servable(
-        imageFolder === undefined ? named : await this.stackIn(this.onCard(imageFolder)),
-      );
+      const named = images.filter(Boolean).flatMap((written) => this.onCard(written));
+      const [folder] = imageFolder ? this.onCard(imageFolder) : [];
+      const stack = await this.servable(folder === undefined ? named : await this.stackIn(folder));
       if (stack.length > 0) units.push(await this.cardUnit(stack, { id, lun: 0 }));
     }
     return units;
@@ -106,7 +98,7 @@ class Card {
 
   private async namedUnit(name: CardName, path: string, isFolder: boolean): Promise<RequestedUnit[]> {
     const { type, id, lun } = name;
-    if (type === 'network') return this.passOver(path, 'scsibridge has no network adapter');
+    if (type === 'network adapter' || type === 'printer') return this.passOver(path, `scsibridge has no ${type}`);
     if (id > LAST_ID || lun > LAST_ID)
       return this.passOver(path, `its name gives ID ${id}, LUN ${lun}, and each runs from 0 to 7`);
     const stack = await this.servable(isFolder ? await this.stackIn(path) : [path]);
@@ -118,7 +110,9 @@ class Card {
     images: string[],
     { type, id, lun, blockSize }: CardName & Pick<DriveSettings, 'type'>,
   ): Promise<RequestedUnit> {
-    const implied = layered(CARD_DEFAULTS, impliedBy(images[0] ?? '', type ? {} : ALWAYS_IMPLIED));
+    // What a card's own firmware does when its ini file is silent.
+    const cardDefaults = { unitAttention: false, applePage: this.ini.forApple };
+    const implied = layered(cardDefaults, impliedBy(images[0] ?? '', type ? {} : ALWAYS_IMPLIED));
     const settings = layered({ type }, this.ini.byId.get(id)?.settings ?? {}, { blockSize });
     return this.unit(images, settings, implied, { id, lun });
   }
@@ -134,45 +128,47 @@ class Card {
     return { ...place, images, implied, settings: layered(settings, { readOnly: locked || undefined }) };
   }
 
+  /** A disc of many files may have a folder of its own inside the stack. */
   private async stackIn(folder: string): Promise<string[]> {
-    const entries = await this.entriesOf(folder);
-    for (const { path, isFolder } of entries)
-      if (isFolder) this.passOver(path, `it is a folder inside ${folder}; move its image up`);
-    return entries.flatMap(({ path, isFolder }) => (isFolder ? [] : path));
+    const stack: string[] = [];
+    for (const { path, isFolder } of await this.entriesOf(folder)) {
+      const found = isFolder ? (await this.entriesOf(path)).map((entry) => entry.path).filter(isSheet) : [path];
+      if (found.length === 0)
+        this.passOver(path, `it is a folder inside ${folder} with no cue sheet; move its image up`);
+      stack.push(...found);
+    }
+    return stack;
   }
 
   private async servable(paths: readonly string[]): Promise<string[]> {
     const good: string[] = [];
     for (const path of paths) {
-      try {
-        await (await openImage(path, { readOnly: true })).medium.close();
-        good.push(path);
-      } catch (error) {
-        if (!(error instanceof UserError || error instanceof MediumError)) throw error;
-        this.ini.notices.push(`Passed over: ${error.message}`);
-      }
+      const image = await tryImage(path);
+      if (image instanceof Error) this.ini.notices.push(`Passed over: ${image.message}`);
+      else if (image.format === 'raw' && isPacked(path))
+        this.passOver(path, 'its name marks an archive; unpack it, or rename it if it is a plain image');
+      else good.push(path);
     }
     return good;
   }
 
-  /** In name order, without clutter, and without the .bin files that a .cue beside them stands for. */
+  /** In name order, without clutter, and without the files that a cue sheet beside them stands for. */
   private async entriesOf(folder: string): Promise<Entry[]> {
-    const names = (await namesIn(folder)).filter((name) => !isClutter(name));
-    const sheets = names.filter((name) => extensionOf(name) === 'cue').map((name) => parse(name).name.toLowerCase());
-    const isTrack = (name: string): boolean =>
-      extensionOf(name) === 'bin' &&
-      sheets.includes(
-        parse(name)
-          .name.toLowerCase()
-          .replace(/\s*\(track\s*\d+\)$/, ''),
-      );
-    const paths = names.filter((name) => !isTrack(name)).map((name) => join(folder, name));
+    if (!(await isFolder(folder))) return this.passOver(folder, 'the ini file names it, but it is not a folder');
+    const all = (await namesIn(folder)).filter((name) => !isClutter(name)).map((name) => join(folder, name));
+    const tracks = new Set<string>();
+    for (const sheet of all.filter(isSheet)) for (const name of await trackFilesOf(sheet)) tracks.add(name);
+    const paths = all.filter((path) => !tracks.has(foldName(path)));
     return Promise.all(paths.map(async (path) => ({ path, isFolder: await isFolder(path) })));
   }
 
-  /** On a card, a leading slash means the top of the card. */
-  private onCard(written: string): string {
-    return findUserPath(this.root, written.trim().replace(/^[/\\]+/, ''));
+  /** On a card, a leading slash means the top of the card. A stranger's ini file may name nothing outside it. */
+  private onCard(written: string): [string] | [] {
+    const path = findUserPath(this.root, written.trim().replace(/^[/\\]+/, ''));
+    const way = relative(this.root, path);
+    if (isAbsolute(way) || way.split(sep)[0] === '..')
+      return this.passOver(path, 'it lies outside the card; move it in');
+    return [join(this.root, way)];
   }
 
   private passOver(path: string, reason: string): [] {
@@ -181,32 +177,6 @@ class Card {
   }
 }
 
-async function namesIn(folder: string): Promise<string[]> {
-  const names: string[] = [];
-  try {
-    for await (const { name } of await opendir(folder)) {
-      if (names.push(name) > MOST_ENTRIES) {
-        throw new UserError(`${folder} has over ${MOST_ENTRIES} files; name a folder that holds only the images.`);
-      }
-    }
-  } catch (error) {
-    throw fileError('list', folder, error);
-  }
-  return names.sort(new Intl.Collator('en', { numeric: true }).compare);
-}
-
-export function isFolder(path: string): Promise<boolean> {
-  return stat(path).then(
-    (stats) => stats.isDirectory(),
-    () => false,
-  );
-}
-
-async function isWritable(path: string): Promise<boolean> {
-  try {
-    await access(path, constants.W_OK);
-    return ((await stat(path)).mode & 0o222) !== 0;
-  } catch {
-    return false;
-  }
+function isSheet(path: string): boolean {
+  return extensionOf(path) === 'cue';
 }

@@ -5,7 +5,7 @@ import type { DriveSettings } from './settings.js';
 
 export interface CardName {
   /** Left out for HD, where the ini file or the image's content decides. */
-  readonly type?: UnitType | 'network';
+  readonly type?: UnitType | 'network adapter' | 'printer';
   readonly id: number;
   readonly lun: number;
   readonly blockSize?: number;
@@ -19,7 +19,9 @@ const TYPES: Readonly<Record<string, CardName['type']>> = {
   re: 'removable',
   tp: 'tape',
   zp: 'removable',
-  ne: 'network',
+  ne: 'network adapter',
+  am: 'network adapter',
+  pr: 'printer',
 };
 
 /** Other numbers in a name are sizes, years and versions. */
@@ -69,11 +71,19 @@ export function impliedBy(path: string, table: Readonly<Record<string, DriveSett
 }
 
 const IMAGES = [...Object.keys(IMPLIED_IN_FOLDER), ...'hds hdf hdd img dsk vhd chd cue bin tap dc42 image'.split(' ')];
-const PACKED_OR_FOREIGN = 'gz zip 7z rar xz bz2 zst lzh lha sit hqx dmg qcow2 vmdk vdi vhdx 2mg nrg mdf'.split(' ');
-const DOCUMENTS = 'txt rtf md nfo pdf doc ini toml log cfg json uf2 ori jpg png wav mp3 aiff mid'.split(' ');
+const PACKED = 'gz tgz tar zip 7z rar xz bz2 zst z lzh lha arj sit cpt hqx'.split(' ');
+const FOREIGN = 'dmg qcow2 vmdk vdi vhdx 2mg nrg mdf'.split(' ');
+const DOCUMENTS = [
+  ...'txt rtf md nfo pdf doc ini toml log cfg json properties md5 sha1 sha256'.split(' '),
+  ...'uf2 ori rom_loaded jpg png wav mp3 m4a aiff mid midi'.split(' '),
+];
 
 export function looksLikeImage(path: string): boolean {
-  return [...IMAGES, ...PACKED_OR_FOREIGN].includes(extensionOf(path));
+  return [...IMAGES, ...PACKED, ...FOREIGN].includes(extensionOf(path));
+}
+
+export function isPacked(path: string): boolean {
+  return PACKED.includes(extensionOf(path));
 }
 
 /** Hidden files, documents, and our own files beside an image. */

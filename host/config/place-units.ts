@@ -25,13 +25,14 @@ function collide(a: Placeable, b: Placeable): boolean {
 export function placeUnits<Unit extends Placeable>(
   units: readonly Unit[],
   firstId: number,
-  computerId: number,
+  computerIds: readonly number[],
 ): (Unit & { readonly id: number })[] {
-  const free = IDS.filter((id) => id >= firstId && id !== computerId && !units.some((unit) => unit.id === id));
+  const free = IDS.filter((id) => id >= firstId && !computerIds.includes(id) && !units.some((unit) => unit.id === id));
   const controllers = new Map<string, number>();
   const placed = units.map((unit) => {
     const id = unit.id ?? controllers.get(unit.drive) ?? free.shift();
-    if (id === undefined) throw new UserError(`No SCSI ID is left for ${nameOf(unit)}; serve at most seven drives.`);
+    if (id === undefined)
+      throw new UserError(`No SCSI ID is left for ${nameOf(unit)}; serve fewer drives, or give each its ID.`);
     if (unit.controller && unit.id === undefined) controllers.set(unit.drive, id);
     return { ...unit, id };
   });

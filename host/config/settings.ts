@@ -44,8 +44,9 @@ export const busSettingsSchema = z
 export const quirkSettingsSchema = z
   .object({
     applePage: yesOrNo,
+    operatingPage: yesOrNo,
     shortPages: yesOrNo,
-    evenInquiry: yesOrNo,
+    readyProbes: yesOrNo,
     scsi1: yesOrNo,
     shortSense: yesOrNo,
     paddedSense: yesOrNo,

@@ -4,18 +4,18 @@
  */
 import { ascii, resized } from '../scsi/bytes.js';
 import { CdbLayout } from '../scsi/cdb.js';
-import { INQUIRY } from '../scsi/common-commands.js';
-import { ERROR_RECOVERY_PAGE, FORMAT_PAGE, GEOMETRY_PAGE } from '../scsi/disk-pages.js';
+import { TEST_UNIT_READY } from '../scsi/common-commands.js';
 import { INQUIRY_HEADER } from '../scsi/inquiry.js';
 import { bits, flag, Layout, readField, uint, writeField } from '../scsi/layout.js';
-import { PAGE_HEADER } from '../scsi/mode-parameters.js';
-import type { Sense } from '../scsi/sense.js';
+import { PageLayout } from '../scsi/mode-parameters.js';
+import { check, type Sense } from '../scsi/sense.js';
 import { command, type Command } from './command.js';
 import type { Device, DeviceProfile } from './device.js';
 import { receiveParameters } from './disk/defect-commands.js';
 import { Disk } from './disk/disk.js';
 import { selfTest } from './common-commands.js';
 import type { ModePage } from './modes/mode-pages.js';
+import { GIVEN_GEOMETRY_VIEW, SHORT_PAGES_VIEW, viewing } from './mode-views.js';
 import type { UnitSettings } from './settings.js';
 
 type Profile = DeviceProfile<Device> & { readonly pages?: readonly ModePage<unknown>[] };
@@ -27,20 +27,21 @@ const APPLE_PAGE: ModePage<unknown> = {
   defaults: () => Buffer.concat([Buffer.of(APPLE_PAGE_CODE, 0x16), ascii('APPLE COMPUTER, INC', 0x16)]),
 };
 
-/** The lengths of the Common Command Set, which with the header and block descriptor come to just 64 bytes. */
-const SHORT_PAGES = new Map([
-  [ERROR_RECOVERY_PAGE.code, 0x06],
-  [FORMAT_PAGE.code, 0x16],
-  [GEOMETRY_PAGE.code, 0x12],
-]);
+/** Seagate's vendor page 0, with the usage bit set as on a Seagate. */
+const OPERATING_LAYOUT = new PageLayout(0x00, 0x02, { usage: flag(2, 7), noUnitAttention: flag(2, 4) });
+const OPERATING_PAGE: ModePage<Device> = {
+  code: OPERATING_LAYOUT.code,
+  defaults: ({ rules }) => OPERATING_LAYOUT.encode({ usage: true, noUnitAttention: !rules.attentionAfterReset }),
+};
 
-function shortened(page: ModePage<unknown>, length: number): ModePage<unknown> {
-  const defaults = (device: unknown): Buffer => {
-    const bytes = Buffer.from(page.defaults(device).subarray(0, PAGE_HEADER.length + length));
-    bytes[PAGE_HEADER.fields.length.byte] = bytes.length - PAGE_HEADER.length;
-    return bytes;
+/** A model's own page of that code stays. Page 0 goes last, as SCSI-2 §8.3.3 asks. */
+function addingPage(added: ModePage<unknown>): Quirk {
+  return ({ pages = [] }) => {
+    if (pages.some(({ code }) => code === added.code)) return {};
+    const place =
+      added.code === 0 ? pages.length : 1 + pages.findLastIndex(({ code }) => code > 0 && code < added.code);
+    return { pages: pages.toSpliced(place, 0, added) };
   };
-  return { ...page, defaults };
 }
 
 const SASI_SENSE = new Layout(4, { valid: flag(0, 7), code: bits(0, 5, 6), lba: bits(1, 4, 21) });
@@ -84,25 +85,29 @@ const SASI_COMMANDS: readonly Command<Device>[] = [
   diagnostic('CONTROLLER DIAGNOSTIC', 0xe4),
 ];
 
-function withEvenLength(original: Command<Device>): Command<Device> {
-  const { byte } = INQUIRY.fields.allocationLength;
-  const run: Command<Device>['run'] = (cdb, device, io) =>
-    original.run(cdb[byte] === 0xff ? cdb.with(byte, 0xfe) : cdb, device, io);
-  return { ...original, run };
+const REFUSED_PROBE = 0x28;
+
+/** The probe that must fail reads as LUN 1, so it would succeed after an IDENTIFY, or on a drive that has that LUN. */
+function takingProbes(original: Command<Device>): Command<Device> {
+  const cdb = original.cdb.with({ probe: uint(1) });
+  const run: Command<Device>['run'] = async (bytes, device, io) => {
+    if (cdb.decode(bytes).probe === REFUSED_PROBE) throw check('invalidLun');
+    await original.run(bytes, device, io);
+  };
+  return { cdb: cdb as CdbLayout, run };
 }
 
 export const QUIRKS = {
-  applePage: ({ pages = [] }) => ({ pages: [...pages, APPLE_PAGE].toSorted((a, b) => a.code - b.code) }),
+  applePage: addingPage(APPLE_PAGE),
 
-  shortPages: ({ pages = [] }) => ({
-    pages: pages.flatMap((page) => {
-      const length = SHORT_PAGES.get(page.code);
-      return length === undefined ? [] : shortened(page, length);
-    }),
-  }),
+  operatingPage: addingPage(OPERATING_PAGE),
 
-  evenInquiry: ({ commands }) => ({
-    commands: commands.map((entry) => (entry.cdb.opcode === INQUIRY.opcode ? withEvenLength(entry) : entry)),
+  givenGeometry: ({ commands }) => ({ commands: viewing(commands, GIVEN_GEOMETRY_VIEW) }),
+
+  shortPages: ({ commands }) => ({ commands: viewing(commands, SHORT_PAGES_VIEW) }),
+
+  readyProbes: ({ commands }) => ({
+    commands: commands.map((entry) => (entry.cdb.opcode === TEST_UNIT_READY.opcode ? takingProbes(entry) : entry)),
   }),
 
   scsi1: (profile) => ({

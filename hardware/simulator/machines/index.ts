@@ -1,0 +1,37 @@
+import type { Simulator } from '../types.js';
+import { earlyMacPlus, macII, macPlus } from './apple.js';
+import { Driver, type Extent } from './driver.js';
+import { amiga, atari, pc98, x68000 } from './home-computers.js';
+import type { Machine } from './machine.js';
+import { akai, asr10, emax, mpc60 } from './samplers.js';
+import { d9090, p2000c, sasiHost } from './sasi-hosts.js';
+import { next, sun, vax } from './workstations.js';
+
+export { BootFailure, type Machine } from './machine.js';
+
+export const MACHINES = {
+  macPlus,
+  earlyMacPlus,
+  macII,
+  amiga,
+  atari,
+  x68000,
+  pc98,
+  next,
+  sun,
+  vax,
+  akai,
+  mpc60,
+  emax,
+  asr10,
+  d9090,
+  p2000c,
+  sasiHost,
+} as const satisfies Record<string, Machine>;
+
+/** Puts the machine on the bus and starts it from the drive at `id`. Gives what it read and wrote, or throws BootFailure. */
+export async function boot(simulator: Simulator, machine: Machine, id: number = 0): Promise<readonly Extent[]> {
+  const driver = new Driver(simulator, machine, id);
+  await machine.start(driver);
+  return driver.extents;
+}

@@ -1,0 +1,66 @@
+/** Looks at the files that a source names, and changes none. */
+import { constants } from 'node:fs';
+import { access, opendir, readFile, stat } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { UserError } from '../errors.js';
+import { fileError } from '../media/file-errors.js';
+import { parseCueSheet } from '../media/formats/cue-sheet.js';
+import type { Image } from '../media/image.js';
+import { MediumError } from '../media/medium.js';
+import { openImage } from '../media/open-image.js';
+import { decodeUserText } from '../user-text.js';
+
+const MOST_ENTRIES = 10_000;
+
+export async function namesIn(folder: string): Promise<string[]> {
+  const names: string[] = [];
+  try {
+    for await (const { name } of await opendir(folder)) {
+      if (names.push(name) > MOST_ENTRIES) {
+        throw new UserError(`${folder} has over ${MOST_ENTRIES} files; name a folder that holds only the images.`);
+      }
+    }
+  } catch (error) {
+    throw fileError('list', folder, error);
+  }
+  return names.sort(new Intl.Collator('en', { numeric: true }).compare);
+}
+
+export function isFolder(path: string): Promise<boolean> {
+  return stat(path).then(
+    (stats) => stats.isDirectory(),
+    () => false,
+  );
+}
+
+export async function isWritable(path: string): Promise<boolean> {
+  try {
+    await access(path, constants.W_OK);
+    return ((await stat(path)).mode & 0o222) !== 0;
+  } catch {
+    return false;
+  }
+}
+
+/** The image, closed again, or the reason why it cannot be served. */
+export async function tryImage(path: string): Promise<Image | Error> {
+  try {
+    const image = await openImage(path, { readOnly: true });
+    await image.medium.close();
+    return image;
+  } catch (error) {
+    if (error instanceof UserError || error instanceof MediumError) return error;
+    throw error;
+  }
+}
+
+export function foldName(path: string): string {
+  return basename(path.replaceAll('\\', '/')).normalize('NFC').toLowerCase();
+}
+
+/** The folded names of the files that a cue sheet stands for. A sheet that cannot be served stands for none. */
+export async function trackFilesOf(path: string): Promise<string[]> {
+  const image = await tryImage(path);
+  if (image instanceof Error || image.format !== 'cue') return [];
+  return parseCueSheet(path, decodeUserText(await readFile(path))).map(({ file }) => foldName(file.name));
+}
