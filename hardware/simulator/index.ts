@@ -1,4 +1,4 @@
-export { BOARD_NAMES } from './boards/index.js';
+export { BOARD_NAMES, INITIATOR_BOARD_NAMES } from './boards/index.js';
 export type { Bus, Port } from './bus/bus.js';
 export { LINE, lineNames } from './bus/lines.js';
 export { describeViolation, type Rule, RULES, type Violation } from './bus/rules.js';

@@ -5,6 +5,7 @@ import type { CircuitMaker } from './boards/circuit.js';
 import { BOARD_NAMES, BOARDS } from './boards/index.js';
 import { Bus } from './bus/bus.js';
 import { Checker } from './bus/checker.js';
+import { LINE } from './bus/lines.js';
 import type { Violation } from './bus/rules.js';
 import { Stopwatch } from './bus/stopwatch.js';
 import { Verdicts } from './bus/verdicts.js';
@@ -61,7 +62,8 @@ class Bench implements Simulator {
       {
         advance: () => this.advance(),
         activity: () => bus.edges + this.usbCounts.packetsIn + this.usbCounts.packetsOut,
-        impatient: () => this.waits > 0 || this.enumerating || this.computers.some(({ alone }) => alone),
+        impatient: () =>
+          this.waits > 0 || this.enumerating || this.selecting || this.computers.some(({ alone }) => alone),
         fail: (error) => this.end(this.explain(error)),
       },
       options,
@@ -103,6 +105,13 @@ class Bench implements Simulator {
     const computer = new PinComputer(this.clock, this.bus, (start) => this.launch(start), options);
     this.computers.push(computer);
     return computer;
+  }
+
+  expectListening(): () => void {
+    const { port } = this.board;
+    port.listening = true;
+    this.verdicts.forbid('listening', port, port.driven);
+    return () => void (port.listening = false);
   }
 
   wait(ns: number): Promise<void> {
@@ -151,6 +160,11 @@ class Bench implements Simulator {
 
   private get enumerating(): boolean {
     return this.plugged && this.chip !== null && this.usb.identity === null;
+  }
+
+  /** Nothing but the clock ends a selection that nobody answers. */
+  private get selecting(): boolean {
+    return (this.bus.checkedLines & (LINE.SEL | LINE.BSY)) === LINE.SEL;
   }
 
   private launch<T = void>(start: (done: (result: T) => void) => void): Promise<T> {

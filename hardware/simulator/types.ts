@@ -6,7 +6,7 @@ import type { Computer, ComputerOptions } from './computer/types.js';
 import type { UsbCounts, UsbIdentity } from './usb/host.js';
 
 export interface SimulatorOptions {
-  /** One of BOARD_NAMES. Default 'bluescsi-v2'. */
+  /** One of BOARD_NAMES or INITIATOR_BOARD_NAMES. Default 'bluescsi-v2'. */
   board?: string;
   /** The path of a UF2 file. Default: the one in this package. */
   firmware?: string;
@@ -40,6 +40,8 @@ export interface Simulator {
   /** Opens the board's serial port, closing any earlier stream. The stream closes when the board leaves USB. */
   openSerial(): Duplex;
   addComputer(options?: ComputerOptions): Computer;
+  /** Until the returned function is called, any line that the board drives breaks the rule 'listening'. */
+  expectListening(): () => void;
   /** Lets this much simulated time pass. */
   wait(ns: number): Promise<void>;
   /** Stops simulated time until the returned function is called. */

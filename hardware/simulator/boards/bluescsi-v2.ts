@@ -1,8 +1,8 @@
 /** BlueSCSI v2, from the nets of the KiCad boards under hardware/ in github.com/BlueSCSI/BlueSCSI-v2. */
 import { LINE } from '../bus/lines.js';
 import type { Pads } from '../chip/gpio.js';
-import type { Alarm, Clock } from '../clock.js';
-import type { Circuit } from './circuit.js';
+import type { Alarm } from '../clock.js';
+import type { Circuit, Surroundings } from './circuit.js';
 
 const { ACK, ATN, BSY, CD, DATA, IO, MSG, REQ, RST, SEL } = LINE;
 
@@ -26,11 +26,11 @@ interface Receiver {
   direct?: boolean;
 }
 
-/** An LVT125 gate from a pin to the bus: push-pull while 'busy', or low only. */
+/** An LVT125 gate from a pin to the bus: push-pull while 'busy' or 'idle', or low only. */
 interface Driver {
   line: number;
   pin: number;
-  on: 'busy' | 'whileAsserted';
+  on: 'busy' | 'idle' | 'whileAsserted';
 }
 
 export interface Layout {
@@ -70,6 +70,13 @@ export const NEW_LAYOUT: Layout = {
   ],
 };
 
+/** Desktop_50_Pin, with J10 on C/D and J11 closed. It cannot read SEL, and has no driver for ATN or RST. */
+export const INITIATOR_LAYOUT: Layout = {
+  pullUps: NEW_LAYOUT.pullUps,
+  receivers: [...NEW_LAYOUT.receivers.filter(({ line }) => line !== SEL), { line: CD, pin: 18, on: 'idle' }],
+  drivers: [...NEW_LAYOUT.drivers, { line: ACK, pin: 26, on: 'idle' }],
+};
+
 /** Centronics_50Pin. */
 export const OLD_LAYOUT: Layout = {
   pullUps: [19, 27],
@@ -94,18 +101,20 @@ class Gates {
   readonly drivers: Int32Array;
   readonly lowOnlyPins: number;
   readonly directPins: number;
+  readonly feedingPins: number;
   readonly pushPullLines: number;
   readonly receivedLines: number;
 
   constructor(layout: Layout, receiving: 'idle' | 'busy' | 'turning') {
     const receivers = layout.receivers.filter(({ on }) => on === receiving || (on !== 'idle' && on !== 'busy'));
-    const drivers = layout.drivers.filter(({ on }) => on !== 'busy' || receiving !== 'idle');
+    const drivers = layout.drivers.filter(({ on }) => on !== (receiving === 'idle' ? 'busy' : 'idle'));
     this.receivers = Int32Array.from(receivers.flatMap(({ line, pin }) => [line, 1 << pin]));
     this.drivers = Int32Array.from(drivers.flatMap(({ line, pin }) => [line, 1 << pin]));
     this.lowOnlyPins = maskOf(receivers.filter(({ on }) => on === 'whileAsserted').map(({ pin }) => pin));
     this.directPins = maskOf(receivers.filter(({ direct }) => direct).map(({ pin }) => pin));
     this.receivedLines = receivers.reduce((lines, { line }) => lines | line, 0);
-    this.pushPullLines = drivers.reduce((lines, { line, on }) => (on === 'busy' ? lines | line : lines), 0);
+    this.pushPullLines = drivers.reduce((lines, { line, on }) => (on === 'whileAsserted' ? lines : lines | line), 0);
+    this.feedingPins = maskOf(drivers.map(({ pin }) => pin));
   }
 }
 
@@ -119,6 +128,9 @@ export class BlueScsiV2 implements Circuit {
   undriven = 0;
   echoed = 0;
   fights = 0;
+  floating = 0;
+  readonly uncertain = 0;
+  readonly restsFalse: number;
   heard = 0;
   private readonly pullUps: number;
   private readonly idle: Gates;
@@ -127,9 +139,10 @@ export class BlueScsiV2 implements Circuit {
   private gates: Gates;
   private readonly enableDelay: Alarm;
 
-  constructor(layout: Layout, clock: Clock, refresh: () => void) {
+  constructor(layout: Layout, { clock, refresh }: Surroundings) {
     this.pullUps = maskOf(layout.pullUps);
     this.gates = this.idle = new Gates(layout, 'idle');
+    this.restsFalse = this.idle.pushPullLines;
     this.turning = new Gates(layout, 'turning');
     this.busy = new Gates(layout, 'busy');
     this.enableDelay = clock.alarm(() => {
@@ -140,7 +153,7 @@ export class BlueScsiV2 implements Circuit {
 
   evaluate(pads: Pads, lines: number): void {
     this.followBusy((pads.enabled & ~pads.high & BSY_OUT) !== 0);
-    const { receivers, drivers, lowOnlyPins, directPins, pushPullLines } = this.gates;
+    const { receivers, drivers, lowOnlyPins, directPins, feedingPins, pushPullLines } = this.gates;
     const sending = (pads.high & DATA_DIRECTION) !== 0;
 
     let received = sending ? 0 : DATA;
@@ -159,6 +172,8 @@ export class BlueScsiV2 implements Circuit {
     this.fights = (levels ^ pads.high) & pads.enabled & received & directPins;
     levels = (levels & ~pads.enabled) | pads.high;
     this.levels = levels;
+    const held = pads.enabled | pads.pullUp | pads.pullDown | this.pullUps | received;
+    this.floating = (feedingPins | (sending ? DATA : 0)) & ~held;
 
     let asserted = sending ? ~levels & DATA : 0;
     this.undriven = this.echoed = 0;

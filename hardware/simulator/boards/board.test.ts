@@ -26,6 +26,7 @@ function bench(name: string) {
   };
   return {
     clock,
+    bus,
     pads,
     pins,
     computer: bus.connect('computer', { checked: false }),
@@ -55,14 +56,16 @@ describe.each([
   });
 
   test('turns the data buffers with GPIO 9, and driving a free bus is an error', () => {
-    const { pins, computer, level, lines, rules } = bench(name);
+    const { clock, pins, computer, level, lines, rules } = bench(name);
     pins(IDLE);
     computer.drive(0b10 | LINE.DBP);
     expect([0, 1, 8].map(level)).toEqual([1, 0, 0]);
     computer.drive(0);
     pins({ 0: 0, 1: 1, 2: 1, 3: 1, 4: 1, 5: 1, 6: 1, 7: 1, 8: 1 });
     expect([lines(), rules()]).toEqual([[], []]);
+    clock.advanceTo(2000);
     pins({ 9: 1 });
+    clock.advanceTo(1e6);
     expect([lines(), rules()]).toEqual([['DB0'], ['free-bus']]);
   });
 
@@ -81,6 +84,46 @@ describe.each([
     const { pins, lines } = bench(name);
     pins({ ...IDLE, 27: 0 });
     expect(lines()).toEqual(['BSY', 'MSG']);
+  });
+});
+
+describe('bluescsi-v2-initiator', () => {
+  const AT_REST = { 9: 0, 26: 1, 27: 1 } as const;
+
+  test.each([
+    ['CD', 18],
+    ['REQ', 19],
+    ['BSY', 20],
+    ['IO', 22],
+    ['MSG', 28],
+  ])('reads %s on GPIO %i', (line, pin) => {
+    const { pins, computer, level } = bench('bluescsi-v2-initiator');
+    pins(AT_REST);
+    computer.drive(LINE[line] | LINE.SEL);
+    expect([18, 19, 20, 22, 28].filter((each) => !level(each))).toEqual([pin]);
+  });
+
+  test('asserts ACK in reset, then ACK by GPIO 26 and SEL by GPIO 21', () => {
+    const { pins, lines } = bench('bluescsi-v2-initiator');
+    expect(lines()).toEqual(['ACK']);
+    pins({ ...AT_REST, 21: 0 });
+    expect(lines()).toEqual(['SEL']);
+  });
+
+  test("holds ACK false on a free bus, which fights another initiator's", () => {
+    const { clock, bus, pins, rules } = bench('bluescsi-v2-initiator');
+    pins(AT_REST);
+    clock.advanceTo(1e6);
+    expect(rules()).toEqual([]);
+    bus.connect('rival').drive(LINE.ACK);
+    expect(rules()).toContain('contention');
+  });
+
+  test('the input of its ACK driver must not float', () => {
+    const { pads, pins, rules } = bench('bluescsi-v2-initiator');
+    pads.pullDown = 0;
+    pins({ 9: 0, 27: 1 });
+    expect(rules()).toEqual(['floating-input']);
   });
 });
 

@@ -13,22 +13,23 @@ export class Board {
   /** While true, lines that resistors assert are put down to the wiring, since no program can have set the pins yet. */
   booting = true;
   private readonly wiring: Port;
-  private readonly circuit: Circuit;
+  private circuit: Circuit;
   private gpio: ChipPins | null = null;
-  private fights = 0;
+  private faulty = false;
   private linesSeen = 0;
   private refreshing = false;
   private stale = false;
 
   constructor(
-    makeCircuit: CircuitMaker,
-    clock: Clock,
+    private readonly makeCircuit: CircuitMaker,
+    private readonly clock: Clock,
     private readonly bus: Bus,
     private readonly verdicts: Verdicts,
   ) {
     this.port = bus.connect('board');
     this.wiring = bus.connect('board wiring', { checked: false });
-    this.circuit = makeCircuit(clock, () => this.refresh());
+    this.circuit = this.freshCircuit();
+    this.port.restsFalse = this.circuit.restsFalse;
     bus.listen(() => {
       if ((bus.lines ^ this.linesSeen) & this.circuit.heard) this.refresh();
     });
@@ -40,6 +41,7 @@ export class Board {
     this.booting = true;
     if (gpio) gpio.onPadsChanged = () => this.refresh();
     else {
+      this.circuit = this.freshCircuit();
       this.port.drive(0);
       this.wiring.drive(0);
     }
@@ -62,8 +64,20 @@ export class Board {
     }
     this.refreshing = false;
     gpio.setLevels(circuit.levels);
-    const fresh = circuit.fights & ~this.fights;
-    if (fresh) this.verdicts.report('gpio-fight', this.port, `GPIO ${31 - Math.clz32(fresh)}`);
-    this.fights = circuit.fights;
+    const faulty = (circuit.fights | circuit.floating | circuit.uncertain) !== 0;
+    if (faulty && !this.faulty) this.reportFaults();
+    this.faulty = faulty;
+  }
+
+  private freshCircuit(): Circuit {
+    return this.makeCircuit({ clock: this.clock, refresh: () => this.refresh() });
+  }
+
+  private reportFaults(): void {
+    const { verdicts, port } = this;
+    const { fights, floating, uncertain } = this.circuit;
+    if (fights) verdicts.report('gpio-fight', port, `GPIO ${31 - Math.clz32(fights)}`);
+    if (floating) verdicts.report('floating-input', port, `GPIO ${31 - Math.clz32(floating)}`);
+    verdicts.forbid('latch-unknown', port, uncertain);
   }
 }

@@ -14,10 +14,21 @@ export interface Circuit {
   readonly echoed: number;
   /** GPIOs that the chip and a buffer drive to different levels, with no resistor between them. */
   readonly fights: number;
+  /** GPIOs that feed a working gate, with nothing to set their level. */
+  readonly floating: number;
+  /** Lines fed by a latch that was never loaded, or that missed its set-up or hold time. */
+  readonly uncertain: number;
+  /** Lines that the wiring cannot release, only drive false. */
+  readonly restsFalse: number;
   /** The lines whose change could alter any of these. */
   readonly heard: number;
   evaluate(pads: Pads, lines: number): void;
 }
 
-/** `refresh` asks for another `evaluate`, for a circuit that changes by itself after a delay. */
-export type CircuitMaker = (clock: Clock, refresh: () => void) => Circuit;
+export interface Surroundings {
+  clock: Clock;
+  /** Asks for another `evaluate`, for a circuit that changes by itself after a delay. */
+  refresh: () => void;
+}
+
+export type CircuitMaker = (surroundings: Surroundings) => Circuit;

@@ -11,6 +11,10 @@ export class Port {
   asserted = 0;
   /** Lines that a push-pull driver holds false. */
   negated = 0;
+  /** Lines whose driver cannot be turned off, so that holding them false counts as releasing them. */
+  restsFalse = 0;
+  /** While true, it must drive nothing. */
+  listening = false;
   /** Rules that this device is meant to break. */
   readonly waived = new Set<Rule>();
 
@@ -20,6 +24,10 @@ export class Port {
     /** False for a fault or a quirk of wiring: the checker sees past what it drives. */
     readonly checked: boolean,
   ) {}
+
+  get driven(): number {
+    return this.asserted | (this.negated & ~this.restsFalse);
+  }
 
   drive(asserted: number, negated = 0): void {
     const wasAsserted = this.asserted;

@@ -9,7 +9,7 @@ import { Verdicts } from './verdicts.js';
 
 /**
  * A waveform is a list of edges such as "400 target +BSY -DB0": nanoseconds since the edge before, the device, and what
- * it asserts (+), releases (-) or drives false (!).
+ * it asserts (+), releases (-) or drives false (!). "~rule" excuses the device from a rule, and "?" makes it a listener.
  */
 function play(waveform: string[], blockSize = 512) {
   const clock = new Clock();
@@ -24,6 +24,8 @@ function play(waveform: string[], blockSize = 512) {
     let { asserted, negated } = ports[device];
     for (const change of changes) {
       const name = change.slice(1);
+      if (change[0] === '~') ports[device].waived.add(name as Rule);
+      if (change === '?') ports[device].listening = true;
       const line = /^DB\d$/.test(name) ? 1 << Number(name[2]) : LINE[name];
       asserted = change[0] === '+' ? asserted | line : asserted & ~line;
       negated = change[0] === '!' ? negated | line : negated & ~line;
@@ -70,7 +72,11 @@ const LEGAL = {
 const withEdges = (edges: Partial<Record<keyof typeof LEGAL, string | string[]>>) =>
   Object.values({ ...LEGAL, ...edges }).flat();
 const upTo = (last: keyof typeof LEGAL) => Object.values(LEGAL).slice(0, Object.keys(LEGAL).indexOf(last) + 1);
-const lateAnswer = (ns: number) => [...upTo('select'), '1000 host -SEL -DATA -ATN', `${ns} target +BSY`];
+const lateAnswer = (ns: number) => [
+  ...upTo('select'),
+  '1000 host ~selection-timeout -SEL -DATA -ATN',
+  `${ns} target +BSY`,
+];
 const resetWhileSending = (ns: number) => [
   ...upTo('inRequest'),
   '0 host +RST',
@@ -78,15 +84,71 @@ const resetWhileSending = (ns: number) => [
   '25000 host -RST',
 ];
 
+/** The same for a reselection. */
+const RESELECTION = {
+  arbitrate: '0 target +BSY +DB0',
+  win: '2200 target +SEL',
+  ids: '1200 target +IO +DB7 +DBP',
+  select: '90 target -BSY',
+  answer: '400 host +BSY',
+  targetBusy: '0 target +BSY',
+  connect: '90 target -SEL',
+  hostLetsGo: '0 host -BSY',
+  identify: '0 target +MSG +CD -DB0 -DBP',
+  request: '400 target +REQ',
+  ack: '0 host +ACK',
+};
+const reselection = (edges: Partial<Record<keyof typeof RESELECTION, string | string[]>> = {}) =>
+  Object.values({ ...RESELECTION, ...edges }).flat();
+const unanswered = reselection().slice(0, 4);
+const givingUp = (ns: number) => [...upTo('select'), '250e6 host -DATA', `${ns} host -SEL -ATN`];
+/** The board's tests break these. */
+const CIRCUIT_RULES = ['gpio-fight', 'floating-input', 'latch-unknown'];
+
 /** Each differs from a legal waveform in one thing, by one nanosecond where it is a time. */
-const WRONG: Record<Exclude<Rule, 'gpio-fight'>, string[][]> = {
-  'bus-free-delay': [withEdges({ arbitrate: '1199 host +BSY +DB7' })],
+const WRONG: Partial<Record<Rule, string[][]>> = {
+  'bus-free-delay': [
+    withEdges({ arbitrate: '1199 host +BSY +DB7' }),
+    [...givingUp(200_090), '1199 rival +BSY', '5 rival +DB1'],
+  ],
+  'arbitration-id': [['0 host +BSY +DB7 +DB6'], ['0 host +BSY +DB7 !DBP'], ['0 host +BSY', '2200 host +SEL']],
+  'selection-data': [
+    withEdges({ ids: '400 host +DB0 +ATN' }),
+    withEdges({ ids: '400 host -DB7 +DB0 +ATN' }),
+    [...reselection({ ids: '1200 target +IO' }).slice(0, 4)],
+  ],
+  'selection-steady': [
+    [...upTo('select'), '0 host +DB1'],
+    ['0 target +DB0', '90 target +SEL', '0 target +IO'],
+    [...unanswered, '0 target -IO'],
+    [...reselection().slice(0, 6), '0 target -IO -DATA'],
+  ],
+  'selection-timeout': [givingUp(200_089), [...unanswered, '250e6 target -SEL -IO -DATA']],
+  'reselection-busy': [
+    reselection({ connect: '89 target -SEL' }),
+    reselection({ targetBusy: [], connect: ['90 target -SEL', '0 target +BSY'] }),
+    reselection({ targetBusy: ['0 target +BSY', '0 host -BSY'] }),
+    reselection({ hostLetsGo: [] }),
+    [...unanswered, '400 target +BSY'],
+  ],
+  'reselection-identify': [
+    reselection({ identify: '0 target +MSG +CD -DB7 -DBP' }),
+    reselection({ identify: '0 target -DB0 -DBP' }),
+  ],
+  listening: [
+    ['0 host ?', ...upTo('arbitrate')],
+    ['0 target ?', '0 target +RST', '25000 target -RST'],
+  ],
   'bus-set-delay': [withEdges({ rivalJoins: '1801 rival +BSY +DB6' })],
   'arbitration-delay': [withEdges({ win: '399 host +SEL' })],
   'arbitration-priority': [[...upTo('rivalJoins'), '2200 rival +SEL', '0 host -BSY -DB7']],
   'arbitration-clear': [withEdges({ rivalLeaves: '801 rival -BSY -DB6' })],
   'arbitration-hold': [withEdges({ ids: '399 host +DB0 +DBP +ATN' })],
-  'selection-deskew': [withEdges({ select: '89 host -BSY' }), ['0 host +DB0', '89 host +SEL']],
+  'selection-deskew': [
+    withEdges({ select: '89 host -BSY' }),
+    ['0 host +DB0', '89 host +SEL'],
+    reselection({ ids: ['1200 target +DB7 +DBP', '1 target +IO'], select: '89 target -BSY' }),
+  ],
   'selection-settle': [withEdges({ answer: '399 target +BSY' })],
   'selection-abort': [lateAnswer(200_001)],
   'selection-ids': [withEdges({ ids: '400 host +DB0 +DB1 +ATN' })],
@@ -98,6 +160,9 @@ const WRONG: Record<Exclude<Rule, 'gpio-fight'>, string[][]> = {
     [...upTo('messageOut'), '0 target +DB3'],
     [...upTo('arbitrate'), '0 target +IO'],
     [...upTo('select'), '0 target +CD'],
+    [...upTo('connect'), '0 rival +BSY'],
+    [...upTo('connect'), '0 host +BSY'],
+    [...unanswered, '0 target +ATN'],
   ],
   'reserved-phase': [withEdges({ messageOut: '0 target +MSG' })],
   'phase-settle': [withEdges({ outRequest: '399 target +REQ' })],
@@ -121,12 +186,17 @@ const WRONG: Record<Exclude<Rule, 'gpio-fight'>, string[][]> = {
   'data-release': [withEdges({ hostLetsGo: '401 host -DATA' }), withEdges({ targetLetsGo: '46 target -DATA' })],
   'attention-hold': [withEdges({ outData: '0 host +DB7', outTaken: ['0 host -ATN', '0 target -REQ'] })],
   'bus-clear': [withEdges({ clear: '1201 target -CD' })],
-  'free-bus': [['0 target +REQ', '8 target -REQ'], ['0 target !DB0', '8 target -DB0'], ['0 target +DB0']],
+  'free-bus': [
+    ['0 target +REQ', '8 target -REQ'],
+    ['0 target !DB0', '8 target -DB0'],
+    ['0 target +DB0'],
+    ['0 target +DB0', '8 target -DB0'],
+  ],
   'reset-release': [resetWhileSending(801), ['0 host +RST', '900 target +BSY', '8 target -BSY', '25000 host -RST']],
   'reset-hold': [withEdges({ resetEnd: '24999 host -RST' })],
   contention: [
-    [...upTo('arbitrate'), '0 rival !DB7'],
-    [...upTo('arbitrate'), '0 host !DB6', '0 rival +BSY +DB6'],
+    [...upTo('outRequest'), '0 rival !REQ'],
+    [...upTo('messageOut'), '0 rival !REQ', '400 target +REQ'],
   ],
 };
 
@@ -136,18 +206,19 @@ describe('the rule checker', () => {
     ['an answer to a selection that has just gone', lateAnswer(200_000)],
     ['a release just in time for RST', resetWhileSending(800)],
     ['a selection without arbitration', ['0 host +DB0', '90 host +SEL', '400 target +BSY', '90 host -SEL -DATA']],
+    ['the same with push-pull drivers', ['0 host +DB0 !DB1', '90 host +SEL', '400 target +BSY', '90 host -SEL -DATA']],
+    ['a reselection', reselection()],
+    ['giving up a selection', givingUp(200_090)],
     [
-      'a reselection',
-      [
-        ...['0 target +BSY +DB0', '2200 target +SEL', '1200 target +IO +DB7 +DBP', '90 target -BSY', '400 host +BSY'],
-        ...['0 target +BSY', '90 target -SEL', '0 host -BSY', '0 target +MSG +CD -DB0 -DBP', '400 target +REQ'],
-      ],
+      'arbitration after that, with the ID a little late',
+      [...givingUp(200_090), '1200 rival +BSY', '5 rival +DB1', '2195 rival +SEL'],
     ],
+    ['a listener that drives nothing', ['0 rival ?', ...reselection()]],
   ])('passes %s', (_, waveform) => {
     expect(play(waveform).violations.map(describeViolation)).toEqual([]);
   });
 
-  test.each(Object.keys(RULES).filter((rule) => rule !== 'gpio-fight'))(
+  test.each(Object.keys(RULES).filter((rule) => !CIRCUIT_RULES.includes(rule)))(
     'catches a breach of %s, and that alone',
     (rule) => {
       expect(WRONG[rule].length).toBeGreaterThan(0);
@@ -156,7 +227,7 @@ describe('the rule checker', () => {
   );
 
   test('says when, who and by how much', () => {
-    expect(play(WRONG['phase-settle'][0]).violations.map(describeViolation)).toEqual([
+    expect(play(WRONG['phase-settle']![0]).violations.map(describeViolation)).toEqual([
       '30.579 µs, target: MSG, C/D and I/O must stand for 400 ns before REQ (5.1.5); it was 399 ns.',
     ]);
   });

@@ -1,6 +1,6 @@
 import type { Clock } from '../clock.js';
 import type { Bus, Observer, Port } from './bus.js';
-import { countBits, DELAY, LINE } from './lines.js';
+import { countBits, DELAY, LINE, lineNames, WITH_PARITY } from './lines.js';
 import type { Rule } from './rules.js';
 import { TransferChecker } from './transfer-checker.js';
 import type { Verdicts } from './verdicts.js';
@@ -16,6 +16,13 @@ export class Checker implements Observer {
   private stageAt = -Infinity;
   private dataAt = -Infinity;
   private selAt = -Infinity;
+  private freeAt = -Infinity;
+  /** Who has put IDs on the free bus, and owes SEL. */
+  private idsFrom: Port | null = null;
+  /** The ID that won arbitration, or 0 for a selection without. */
+  private winningId = 0;
+  /** BSY has come alone after an unanswered selection. It is a late answer, unless an ID is just behind it. */
+  private lateAnswer: { port: Port; afterNs: number } | null = null;
   /** When the latest selection last stood whole. */
   private selectionEndedAt = -Infinity;
   /** Who won arbitration, or selects. It outlasts a selection that goes unanswered. */
@@ -26,6 +33,7 @@ export class Checker implements Observer {
   private owed: { rule: Rule; lines: Map<Port, number> } | null = null;
   private readonly releaseWithin: (limitNs: number) => void;
   private readonly selectWithin: (limitNs: number) => void;
+  private readonly idWithin: (limitNs: number) => void;
 
   constructor(
     private readonly clock: Clock,
@@ -35,44 +43,54 @@ export class Checker implements Observer {
     bus.observe(this);
     this.releaseWithin = verdicts.deadline(() => {
       const { owed } = this;
-      owed?.lines.forEach((lines, port) => verdicts.forbid(owed.rule, port, drivenBy(port) & lines));
+      owed?.lines.forEach((lines, port) => verdicts.forbid(owed.rule, port, port.driven & lines));
     });
     this.selectWithin = verdicts.deadline(() => {
-      for (const port of bus.ports) if (port.checked) verdicts.forbid('free-bus', port, drivenBy(port));
+      for (const port of bus.ports) if (port.checked) verdicts.forbid('free-bus', port, port.driven);
+    });
+    this.idWithin = verdicts.deadline(() => {
+      const { lateAnswer } = this;
+      this.lateAnswer = null;
+      if (lateAnswer)
+        verdicts.atMost('selection-abort', lateAnswer.port, clock.now - lateAnswer.afterNs, SELECTION_ABORT);
     });
   }
 
   driven(port: Port, wasAsserted: number, wasNegated: number, before: number): void {
     const lines = this.bus.checkedLines;
     const raised = port.asserted & ~wasAsserted;
-    const began = drivenBy(port) & ~(wasAsserted | wasNegated);
+    const began = port.driven & ~(wasAsserted | (wasNegated & ~port.restsFalse));
+    if (port.listening) this.verdicts.forbid('listening', port, began);
     this.checkContention(port, raised, port.negated & ~wasNegated);
     if ((lines | before) & RST) return this.duringReset(port, began, before);
+    if (this.lateAnswer?.port === port && raised & DB && !(lines & PHASE)) this.arbitratedAfterAll(port);
     if (this.transfer !== null && (lines & (BSY | SEL)) === BSY && !(before & SEL)) {
       return this.transfer.check(port, raised, began, before);
     }
 
     if (isSelection(before) && !isSelection(lines)) this.selectionEndedAt = this.clock.now;
     if (this.stage === 'free') this.whileFree(port, began, before);
-    else if (!(lines & (BSY | SEL))) this.becomeFree();
+    else if (!(lines & (BSY | SEL))) this.becomeFree(port, before);
     else if (this.stage === 'arbitration') this.whileArbitrating(port, raised, wasAsserted);
     else if (this.stage === 'selection') this.whileSelecting(port, raised, before);
+    else if (this.transfer?.reselected) this.whileReconnecting(this.transfer, port, wasAsserted);
     else if (before & ~lines & SEL) this.verdicts.atLeast('selection-hold', port, this.stageAt, 2 * DESKEW);
     this.transfer?.check(port, raised, began, before);
-    if ((lines ^ before) & DATA) this.dataAt = this.clock.now;
+    if ((lines ^ before) & (DATA | IO)) this.dataAt = this.clock.now;
   }
 
   private enter(stage: Stage): void {
     this.stage = stage;
     this.stageAt = this.clock.now;
+    if (stage === 'free') this.freeAt = this.stageAt;
     this.transfer?.end();
-    this.transfer = null;
+    this.transfer = this.idsFrom = null;
     this.selectWithin(Infinity);
   }
 
   private demandRelease(rule: Rule, limitNs: number, exempt: Port | null = null): void {
     const debtors = this.bus.ports.filter((port) => port.checked && port !== exempt);
-    this.owed = { rule, lines: new Map(debtors.map((port) => [port, drivenBy(port) & ~RST])) };
+    this.owed = { rule, lines: new Map(debtors.map((port) => [port, port.driven & ~RST])) };
     this.releaseWithin(limitNs);
   }
 
@@ -97,27 +115,56 @@ export class Checker implements Observer {
     else this.owed?.lines.set(port, ~RST);
   }
 
-  private becomeFree(): void {
-    if (this.stage !== 'selection') this.selector = null;
+  private becomeFree(port: Port, before: number): void {
+    if (this.stage === 'selection') {
+      this.verdicts.atLeast('selection-timeout', port, this.selectionEndedAt, SELECTION_ABORT + 2 * DESKEW);
+    } else this.selector = null;
+    if (this.transfer?.reselected && before & SEL) this.verdicts.forbid('reselection-busy', port, SEL);
     this.enter('free');
     this.demandRelease('bus-clear', BUS_SETTLE + BUS_CLEAR);
   }
 
   private whileFree(port: Port, began: number, before: number): void {
     const { verdicts, selector } = this;
+    if (this.idsFrom === port && !(port.asserted & (DB | SEL | BSY))) verdicts.forbid('free-bus', port, before & DB);
+    if (!(port.asserted & DB) && this.idsFrom === port) this.idsFrom = null;
     if (began === 0) return;
     if (began & BSY && selector !== null && selector !== port && !(port.asserted & DB)) {
       return this.answered(port, selector, before);
     }
-    verdicts.forbid('free-bus', port, began & (PHASE | REQ | ACK | port.negated));
+    // Push-pull drivers may present the IDs of a selection without arbitration.
+    const negated = port.negated & ~(port.asserted & DB ? DATA : 0);
+    verdicts.forbid('free-bus', port, began & (PHASE | REQ | ACK | negated));
     verdicts.atLeast('bus-free-delay', port, this.stageAt, BUS_SETTLE + BUS_FREE);
     if (began & BSY) {
-      this.enter('arbitration');
-      this.selector = null;
-      this.busyAt.set(port, this.clock.now);
-    } else if (began & SEL) this.select(port, began & DATA ? this.clock.now : this.dataAt);
-    // IDs come before SEL where there is no arbitration. The manual sets no limit, so the longest that it has serves.
-    else this.selectWithin(SELECTION_ABORT);
+      this.arbitrate(port, this.clock.now);
+      this.checkId(port);
+    } else if (began & SEL) {
+      this.winningId = 0;
+      this.select(port, began & DATA ? this.clock.now : this.dataAt);
+    } else {
+      // IDs come before SEL where there is no arbitration. The manual sets no limit, so the longest that it has serves.
+      this.selectWithin(SELECTION_ABORT);
+      if (began & DB) this.idsFrom = port;
+    }
+  }
+
+  private arbitrate(port: Port, since: number): void {
+    this.enter('arbitration');
+    this.stageAt = since;
+    this.selector = null;
+    this.busyAt.set(port, since);
+  }
+
+  private arbitratedAfterAll(port: Port): void {
+    this.lateAnswer = null;
+    this.verdicts.atLeast('bus-free-delay', port, this.freeAt + this.clock.now - this.stageAt, BUS_SETTLE + BUS_FREE);
+    this.arbitrate(port, this.stageAt);
+  }
+
+  private checkId(port: Port): void {
+    const ids = port.asserted & DB;
+    this.verdicts.forbid('arbitration-id', port, (countBits(ids) > 1 ? ids : 0) | (port.negated & DATA));
   }
 
   private whileArbitrating(port: Port, raised: number, wasAsserted: number): void {
@@ -125,16 +172,19 @@ export class Checker implements Observer {
     if (port === this.selector) {
       verdicts.atLeast('arbitration-hold', port, this.selAt, BUS_CLEAR + BUS_SETTLE);
       if (port.asserted & BSY) return;
-      return this.select(port, (port.asserted ^ wasAsserted) & DATA ? clock.now : this.dataAt);
+      return this.select(port, (port.asserted ^ wasAsserted) & (DATA | IO) ? clock.now : this.dataAt);
     }
     verdicts.forbid('signal-source', port, raised & (PHASE | REQ | ACK | ATN));
+    this.checkId(port);
     if (raised & BSY) {
       verdicts.atMost('bus-set-delay', port, this.stageAt, BUS_SET);
       this.busyAt.set(port, clock.now);
     }
     if (!(raised & SEL)) return;
     verdicts.atLeast('arbitration-delay', port, this.busyAt.get(port) ?? clock.now, ARBITRATION);
-    const higherIds = DB & (-1 << (32 - Math.clz32(port.asserted & DB)));
+    this.winningId = port.asserted & DB;
+    if (this.winningId === 0) verdicts.report('arbitration-id', port, 'it had none');
+    const higherIds = DB & (-1 << (32 - Math.clz32(this.winningId)));
     verdicts.forbid('arbitration-priority', port, this.bus.checkedLines & higherIds);
     this.selector = port;
     this.selAt = clock.now;
@@ -142,15 +192,38 @@ export class Checker implements Observer {
   }
 
   private select(port: Port, idsAt: number): void {
-    this.verdicts.atLeast('selection-deskew', port, idsAt, 2 * DESKEW);
+    const { verdicts, winningId } = this;
+    const { asserted } = port;
+    verdicts.atLeast('selection-deskew', port, idsAt, 2 * DESKEW);
+    const whole = WITH_PARITY[asserted & DB] === (asserted & DATA) && (asserted & winningId) === winningId;
+    if (!whole || (asserted & IO && countBits(asserted & DB) !== 2)) {
+      verdicts.report('selection-data', port, lineNames(asserted & DATA).join(' ') || 'there were none');
+    }
+    if (asserted & IO) verdicts.forbid('signal-source', port, asserted & ATN);
+    verdicts.forbid('signal-source', port, asserted & (MSG | CD | REQ | ACK));
     this.selector = port;
     this.enter('selection');
   }
 
   private whileSelecting(port: Port, raised: number, before: number): void {
-    const { selector } = this;
-    if (raised & BSY && selector !== null && port !== selector) this.answered(port, selector, before);
-    else this.verdicts.forbid('signal-source', port, raised & (port === selector ? MSG | CD | REQ | ACK : -1));
+    const { selector, verdicts } = this;
+    if (port === selector) {
+      verdicts.forbid('signal-source', port, raised & (MSG | CD | REQ | ACK | (before & IO ? ATN : BSY)));
+      verdicts.forbid('selection-steady', port, (raised & DATA) | ((port.asserted ^ before) & IO));
+      if (before & IO) verdicts.forbid('reselection-busy', port, raised & BSY);
+    } else if (raised & BSY && selector !== null) this.answered(port, selector, before);
+    else verdicts.forbid('signal-source', port, raised);
+  }
+
+  /** From the initiator's answer to a reselection until SEL goes. */
+  private whileReconnecting({ target, initiator }: TransferChecker, port: Port, wasAsserted: number): void {
+    const { verdicts, clock } = this;
+    const dropped = wasAsserted & ~port.asserted;
+    if (port === initiator) verdicts.forbid('reselection-busy', port, dropped & BSY);
+    if (port !== target) return;
+    if (port.asserted & ~wasAsserted & BSY) this.busyAt.set(port, clock.now);
+    if (!(dropped & SEL)) return verdicts.forbid('selection-steady', port, dropped & IO);
+    verdicts.atLeast('reselection-busy', port, (port.asserted & BSY && this.busyAt.get(port)) || clock.now, 2 * DESKEW);
   }
 
   private answered(port: Port, selector: Port, before: number): void {
@@ -158,15 +231,15 @@ export class Checker implements Observer {
     if (isSelection(before)) {
       verdicts.atLeast('selection-settle', port, Math.max(this.stageAt, this.dataAt), BUS_SETTLE);
       if (countBits(before & DB) > 2) verdicts.forbid('selection-ids', port, before & DB);
-    } else verdicts.atMost('selection-abort', port, this.selectionEndedAt, SELECTION_ABORT);
+    } else if (before & SEL) verdicts.atMost('selection-abort', port, this.selectionEndedAt, SELECTION_ABORT);
+    else {
+      this.lateAnswer = { port, afterNs: this.clock.now - this.selectionEndedAt };
+      this.idWithin(DESKEW);
+    }
     this.enter('transfer');
     const [target, initiator] = before & IO ? [selector, port] : [port, selector];
-    this.transfer = new TransferChecker(this.clock, this.bus, verdicts, target, initiator);
+    this.transfer = new TransferChecker(this.clock, this.bus, verdicts, target, initiator, (before & IO) !== 0);
   }
-}
-
-function drivenBy(port: Port): number {
-  return port.asserted | port.negated;
 }
 
 function isSelection(lines: number): boolean {

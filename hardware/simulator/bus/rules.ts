@@ -3,15 +3,22 @@ export const RULES = {
   'bus-free-delay': 'The bus must be free for 1200 ns before arbitration or selection (5.1.2, 5.1.3.1)',
   'bus-set-delay': 'A device may join arbitration only within 1800 ns of the bus being free (5.1.2)',
   'arbitration-delay': 'SEL must follow BSY by 2200 ns in arbitration (5.1.2)',
+  'arbitration-id': 'A device arbitrates with one ID bit, and drives no data line false (5.1.2)',
   'arbitration-priority': 'The highest ID wins arbitration (5.1.2)',
   'arbitration-clear': 'Losers of arbitration must release the bus within 800 ns of SEL (5.1.2)',
   'arbitration-hold': 'The winner of arbitration must change nothing for 1200 ns after SEL (5.1.2)',
   'selection-deskew': 'The IDs must stand for 90 ns before selection starts (5.1.3.1, 5.1.3.2)',
+  'selection-data': 'The IDs must include the one that won, with odd parity, and be two for reselection (5.1.3, 5.1.4)',
+  'selection-steady': 'No ID may be added to a selection, and I/O must not change while SEL is true (5.1.3, 5.1.4.1)',
+  'selection-timeout': 'To give up, release the IDs and keep SEL for 200 µs and 90 ns (5.1.3.5, 5.1.4.2)',
   'selection-settle': 'A selection must stand for 400 ns before it is answered (5.1.3.3)',
   'selection-abort': 'A selection must have stood within 200 µs of the answer (5.1.3.3)',
   'selection-ids': 'A selection with more than two IDs must not be answered (5.1.3.3)',
   'selection-hold': 'SEL must stay for 90 ns after the answer (5.1.3.3)',
   'selection-overlap': 'No information phase may start while SEL is true (4.2.3, 5.1.5)',
+  'reselection-busy':
+    "The order is the initiator's BSY, the target's, SEL false 90 ns later, then the initiator's release (5.1.4.1)",
+  'reselection-identify': 'A target that has reselected must begin with IDENTIFY (5.5.2)',
   'signal-source': 'Only the target drives REQ, MSG, C/D and I/O, and only the initiator ACK and ATN (4.2.3)',
   'reserved-phase': 'MSG without C/D is reserved (5.1.5)',
   'phase-settle': 'MSG, C/D and I/O must stand for 400 ns before REQ (5.1.5)',
@@ -29,7 +36,10 @@ export const RULES = {
   'reset-release': 'Every line but RST must be released within 800 ns of RST (5.2.2)',
   'reset-hold': 'RST must last 25 µs (5.2.2)',
   contention: 'No line may be driven true by one device and false by another (4.2.2)',
+  listening: 'A device that listens must drive nothing',
   'gpio-fight': 'The RP2040 and a buffer must not drive one pin to different levels',
+  'floating-input': 'The input of a working gate must not float',
+  'latch-unknown': 'A latch that feeds the bus must have been loaded, with 24 ns of set-up and 16 ns of hold',
 } as const;
 
 export type Rule = keyof typeof RULES;

@@ -1,6 +1,6 @@
 import type { Clock } from '../clock.js';
 import type { Bus, Observer, Port } from './bus.js';
-import { LINE } from './lines.js';
+import { DELAY, LINE } from './lines.js';
 
 const { ACK, BSY, CD, IO, MSG, PHASE, REQ, RST, SEL } = LINE;
 
@@ -48,16 +48,23 @@ export class Stopwatch implements Observer, Timings {
     const now = this.clock.now;
     if (changed & ACK) this.ackAt = now;
     if (changed & (PHASE | BSY)) this.phaseBytes = 0;
-    if (changed & (SEL | BSY) && (lines & (SEL | BSY)) === SEL) this.selectionAt = now;
-    if (changed & lines & RST) this.resetAt = this.target.asserted | this.target.negated ? now : NaN;
-    if (port !== this.target) return;
+    if (changed & (SEL | BSY) && (lines & (SEL | BSY)) === SEL)
+      this.selectionAt = port === this.target || lines & IO ? NaN : now;
+    if (changed & lines & RST) this.resetAt = this.target.driven & ~RST ? now : NaN;
+    const answered = port.asserted & ~asserted & BSY;
+    if (port !== this.target) {
+      if (answered) this.selectionAt = NaN;
+      return;
+    }
 
     if (changed & REQ && !(lines & (MSG | CD | RST))) this.dataRequest((lines & REQ) !== 0);
-    if (port.asserted & ~asserted & BSY && !(lines & IO) && this.selectionAt >= 0) {
-      this.selectionNs = Math.max(this.selectionNs ?? 0, now - this.selectionAt);
+    if (answered && this.selectionAt >= 0) {
+      // Long after a selection that nobody answered, BSY is the start of arbitration.
+      const inTime = before & SEL || now - this.selectionAt <= DELAY.SELECTION_ABORT;
+      if (inTime) this.selectionNs = Math.max(this.selectionNs ?? 0, now - this.selectionAt);
       this.selectionAt = NaN;
     }
-    if ((port.asserted | port.negated) === 0 && this.resetAt >= 0) {
+    if ((port.driven & ~RST) === 0 && this.resetAt >= 0) {
       this.resetReleaseNs = Math.max(this.resetReleaseNs ?? 0, now - this.resetAt);
       this.resetAt = NaN;
     }

@@ -3,24 +3,28 @@ import type { Bus, Port } from './bus.js';
 import { DELAY, LINE, WITH_PARITY as PARITY_TABLE } from './lines.js';
 import type { Verdicts } from './verdicts.js';
 
-const { ACK, ATN, CD, DATA, DB, IO, MSG, PHASE, REQ, SEL } = LINE;
+const { ACK, ATN, BSY, CD, DATA, DB, IO, MSG, PHASE, REQ, SEL } = LINE;
 const { BUS_SETTLE, CABLE_SKEW, DATA_RELEASE, DESKEW } = DELAY;
 const WITH_PARITY = PARITY_TABLE;
+const IDENTIFY = 0x80;
 
 /** The rules of one connection's information phases: Q200 manual, sections 5.1.5 to 5.2.1. */
 export class TransferChecker {
   private phaseAt = -Infinity;
   private dataAt = -Infinity;
   private inputAt = -Infinity;
+  private mustIdentify: boolean;
   private readonly releaseWithin: (limitNs: number) => void;
 
   constructor(
     private readonly clock: Clock,
     private readonly bus: Bus,
     private readonly verdicts: Verdicts,
-    private readonly target: Port,
-    private readonly initiator: Port,
+    readonly target: Port,
+    readonly initiator: Port,
+    readonly reselected: boolean,
   ) {
+    this.mustIdentify = reselected;
     this.releaseWithin = verdicts.deadline(() => {
       const sender = bus.checkedLines & IO ? initiator : target;
       verdicts.forbid('data-release', sender, (sender.asserted | sender.negated) & DATA);
@@ -55,8 +59,12 @@ export class TransferChecker {
 
   private checkSource(port: Port, raised: number, lines: number): void {
     const { target, initiator, verdicts } = this;
-    const foreign = SEL | (port === target ? 0 : PHASE | REQ) | (port === initiator ? 0 : ACK | ATN);
+    const foreign =
+      SEL |
+      (port === target ? 0 : PHASE | REQ | (port === initiator && lines & SEL ? 0 : BSY)) |
+      (port === initiator ? 0 : ACK | ATN);
     verdicts.forbid('signal-source', port, raised & foreign);
+    if (raised & ACK && port === initiator) verdicts.forbid('reselection-busy', port, port.asserted & BSY);
     // A computer that holds SEL leaves the target no choice.
     if (lines & SEL && !initiator.waived.has('selection-overlap')) {
       verdicts.forbid('selection-overlap', port, raised & (PHASE | REQ));
@@ -83,6 +91,14 @@ export class TransferChecker {
     this.verdicts.atLeast('phase-settle', port, this.phaseAt, BUS_SETTLE);
     if ((lines & (MSG | CD)) === MSG) this.verdicts.forbid('reserved-phase', port, lines & PHASE);
     if (lines & IO) this.checkByte(port, lines);
+    if (this.mustIdentify) this.checkIdentify(port, lines);
+  }
+
+  private checkIdentify(port: Port, lines: number): void {
+    this.mustIdentify = false;
+    const heedsAttention = (lines & (PHASE | ATN)) === (MSG | CD | ATN);
+    if (heedsAttention || (lines & (PHASE | IDENTIFY)) === (PHASE | IDENTIFY)) return;
+    this.verdicts.report('reselection-identify', port, 'it did not');
   }
 
   private checkByte(port: Port, lines: number): void {

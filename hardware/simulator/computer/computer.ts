@@ -95,11 +95,13 @@ export class PinComputer implements Computer {
   }
 
   /** The checker judges the computer too, but for what it has been told to get wrong. */
-  private waiveRules({ faults = [] }: Request): void {
-    const { parity, selHeld, selPulseNs } = this.settings;
+  private waiveRules({ faults = [], selectionFault }: Request): void {
+    const { ownId, parity, selHeld, selPulseNs } = this.settings;
     const waivers: [Rule, boolean][] = [
       ['data-parity', !parity || faults.some(({ kind }) => kind === 'parity')],
       ['selection-overlap', selHeld || selPulseNs !== undefined],
+      ['selection-data', !parity || !ownId || selectionFault !== undefined],
+      ['selection-timeout', selPulseNs !== undefined],
       ['selection-hold', selPulseNs !== undefined],
     ];
     const { waived } = this.pins.port;
