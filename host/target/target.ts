@@ -74,7 +74,8 @@ export class Target {
   begin(request: TaskRequest): IoProcess {
     const { initiator, lun } = request;
     const tag = request.autosense || this.takesTags(lun) ? request.tag : undefined;
-    const known = { ...request, tag, initiator: this.identify(initiator, lun) };
+    // A spread that adds a key is slow in V8, and this runs for every command.
+    const known = Object.assign({}, request, { tag, initiator: this.identify(initiator, lun) });
     return new IoProcess(this.processHost, this.unitAt(lun), known);
   }
 
