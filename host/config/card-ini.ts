@@ -61,7 +61,8 @@ const READERS: Readonly<Record<string, Reader>> = {
     const read = readSetting('scsi1', value);
     return 'expected' in read ? read : { scsi1: !read.scsi1 };
   },
-  SelectionDelay: (value) => {
+  SelectionDelay: (written) => {
+    const value = written.normalize('NFKC');
     if (Number(value) === AUTOMATIC_DELAY) return {};
     return /^\d+$/.test(value) && Number(value) <= 65
       ? { selectionDelayUs: Number(value) * 1000 }

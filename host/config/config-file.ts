@@ -13,6 +13,7 @@ import {
   matchKey,
   nameSchema,
   nearestKey,
+  readAs,
   settingsSchema,
   spelled,
 } from './settings.js';
@@ -109,7 +110,8 @@ class ConfigFile {
       const line = (): number => this.lineOf(written, drive);
       if (key === undefined) throw this.error(line(), unknownKey(written, keys, drive));
       if (key in values) throw this.error(line(), `${spelled(key)} is set twice; remove one`);
-      values[key] = value;
+      values[key] =
+        typeof value === 'string' && value.trim() !== '' ? (readAs(schema.shape[key], value) ?? value) : value;
     }
     const parsed = schema.safeParse(values);
     if (parsed.success) return parsed.data;

@@ -169,6 +169,7 @@ describe('an ini file', () => {
     ['a byte-order mark and CRLF', `\ufeff${INI.replaceAll('\n', '\r\n')}`],
     ['UTF-16 and CR', Buffer.from(`\ufeff${INI.replaceAll('\n', '\r')}`, 'utf16le')],
     ['Windows-1252', Buffer.from(INI, 'latin1')],
+    ['full-width letters', INI.replace('MacPlus', 'ＭａｃＰｌｕｓ').replace('Delay=2', 'Delay=２')],
     ['capitals', INI.toUpperCase()],
     ['stray spaces', INI.replace(/^|$/gm, ' \t').replaceAll('=', ' = ').replace('[SCSI1]', '[ SCSI1 ]')],
     ['decomposed accents and backslashes', INI.normalize('NFD').replaceAll('/', '\\')],

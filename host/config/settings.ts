@@ -20,7 +20,7 @@ const blocksError = `a list of at most ${MOST_BAD_BLOCKS} block numbers, such as
 const blockList = z.array(whole(0, 2 ** 32 - 2), { error: blocksError }).max(MOST_BAD_BLOCKS, { error: blocksError });
 const UNIT_TYPES = ['disk', 'removable', 'optical', 'floppy', 'cd', 'tape'] as const;
 
-export const nameSchema = z.string({ error: 'a name in quotes' }).trim().toLowerCase();
+export const nameSchema = z.string({ error: 'a name in quotes' }).normalize('NFKC').trim().toLowerCase();
 export const idSchema = whole(0, 7);
 
 export const busSettingsSchema = z
@@ -85,9 +85,12 @@ export const settingsSchema = z.object({ ...driveSettingsSchema.shape, ...busSet
 export type DriveSettings = z.infer<typeof driveSettingsSchema>;
 export type Settings = z.infer<typeof settingsSchema>;
 
-/** Letter case, spaces, hyphens and underscores make no difference to a key. */
+/** Letter case and width, spaces, hyphens and underscores make no difference to a key. */
 export function foldKey(key: string): string {
-  return key.toLowerCase().replace(/[\s_-]/g, '');
+  return key
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_-]/g, '');
 }
 
 export function matchKey(written: string, keys: readonly string[]): string | undefined {
@@ -119,15 +122,22 @@ const SWITCHES: Readonly<Record<string, boolean>> = {
   0: false,
 };
 
-/** Reads a value that was typed with no quotes, as whichever type its setting takes. */
-export function readSetting(key: keyof Settings, written: string): Settings | { readonly expected: string } {
-  const typed = written.trim();
+/** Reads text as whichever type the schema takes. Gives undefined where there is none. */
+export function readAs(schema: z.ZodType, written: string): unknown {
+  const typed = written.normalize('NFKC').trim();
   const number = (digits: string): number => (/^(\d+|0x[\da-f]+)$/i.test(digits) ? Number(digits) : NaN);
   const items = typed.split(/[\s,[\]]+/).filter(Boolean);
-  const schema: z.ZodType = settingsSchema.shape[key];
   const readings = [written, number(typed), SWITCHES[typed.toLowerCase()] ?? typed, items.map(number), items];
-  const reading = readings.map((value) => schema.safeParse(value)).find(({ success }) => success);
-  return reading ? { [key]: reading.data } : { expected: schema.safeParse(written).error?.issues[0].message ?? '' };
+  return readings.map((value) => schema.safeParse(value)).find(({ success }) => success)?.data;
+}
+
+/** Reads a value that was typed with no quotes. */
+export function readSetting(key: keyof Settings, written: string): Settings | { readonly expected: string } {
+  const schema: z.ZodType = settingsSchema.shape[key];
+  const value = readAs(schema, written);
+  return value === undefined
+    ? { expected: schema.safeParse(written).error?.issues[0].message ?? '' }
+    : { [key]: value };
 }
 
 /** `--set key=value`. */

@@ -2,7 +2,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { UserError } from '../errors.js';
 import { fileError } from '../media/file-errors.js';
-import { decodeUserText } from '../user-text.js';
+import { decodeUserText, encodingOf } from '../user-text.js';
 import type { DriveSettings, Settings } from './settings.js';
 
 export interface RequestedUnit {
@@ -25,17 +25,29 @@ export interface Source {
 
 const MOST_BYTES = 1024 * 1024;
 
+/** Line by line, so that one line pasted in from an "ANSI" file does not spoil the accents of the others. */
+function decodeLines(bytes: Buffer): string[] {
+  if (encodingOf(bytes) !== 'utf-8') return decodeUserText(bytes).split('\n');
+  const lines = bytes.toString('latin1').split(/\r\n?|\n/);
+  return lines.map((line) => decodeUserText(Buffer.from(line, 'latin1')));
+}
+
+/** Drops odd spaces, and the fence of a code block that was copied from a forum. */
+function cleaned(line: string): string {
+  return /^\s*```\w*\s*$/.test(line) ? '' : line.replace(/[^\S\t]/g, ' ');
+}
+
 /** The lines of a config or ini file, whichever editor saved it. */
 export async function readSettingsLines(path: string): Promise<string[]> {
   try {
     if ((await stat(path)).size > MOST_BYTES) {
       throw new UserError(`${path} is over 1 MiB, too large for a file of settings; check that it is the right file.`);
     }
-    const text = decodeUserText(await readFile(path));
-    if (text.startsWith('{\\rtf')) {
+    const lines = decodeLines(await readFile(path));
+    if (lines[0].startsWith('{\\rtf')) {
       throw new UserError(`${path} is rich text; in TextEdit choose Format > Make Plain Text, and save it again.`);
     }
-    return text.split('\n').map((line) => line.replace(/[^\S\t]/g, ' '));
+    return lines.map(cleaned);
   } catch (error) {
     throw fileError('read', path, error);
   }

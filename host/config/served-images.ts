@@ -1,0 +1,44 @@
+/** Opens the images of one session, all on the same terms. */
+import type { Image } from '../media/image.js';
+import { openImage, reopenImage } from '../media/open-image.js';
+import { FreezableMedium } from '../media/snapshots/freezable-medium.js';
+import type { History } from '../media/snapshots/history.js';
+import type { Chain } from '../target/chain.js';
+
+export interface ServingOptions {
+  /** Leaves every image untouched, and keeps the changes beside it. */
+  readonly overlay?: boolean;
+  /** In bytes, for each image's automatic snapshots. */
+  readonly undoBudget?: number;
+}
+
+export class ServedImages {
+  constructor(
+    private readonly options: ServingOptions,
+    private readonly chain: Chain,
+  ) {}
+
+  async open(path: string, readOnly: boolean): Promise<Image> {
+    const { undoBudget } = this.options;
+    const overlay = this.options.overlay === true && !(await isCd(path));
+    return this.readied(await openImage(path, { readOnly, overlay, undoBudget }));
+  }
+
+  /** After a flash or a restore. The old image is dropped, not closed. */
+  async reopen(history: History): Promise<Image> {
+    return this.readied(await reopenImage(history));
+  }
+
+  private readied(image: Image): Image {
+    const { medium, history } = image;
+    if (medium.readOnly) return image;
+    if (history !== undefined) history.notify = (message) => this.chain.emit('problem', message);
+    return { ...image, medium: new FreezableMedium(medium), beforeDataLoss: history?.beforeDataLoss.bind(history) };
+  }
+}
+
+async function isCd(path: string): Promise<boolean> {
+  const { kind, medium } = await openImage(path, { readOnly: true });
+  await medium.close();
+  return kind === 'cd';
+}
