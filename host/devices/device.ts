@@ -27,8 +27,8 @@ export interface DeviceProfile<D> {
 }
 
 interface DeviceEvents {
-  /** For every initiator. */
-  attention: [sense: Sense];
+  /** For every initiator, or all but one. */
+  attention: [sense: Sense, except?: Initiator];
   /** A cached write failed after its GOOD. */
   deferredError: [sense: Sense, initiator: Initiator];
   /** One sentence for the user. */
@@ -126,16 +126,21 @@ export abstract class Device extends EventEmitter<DeviceEvents> {
     this.preventers.clear();
   }
 
+  /** The user reaches for the medium, and is refused if the computer has sent PREVENT. */
+  checkRemovable(): void {
+    if (!this.profile.removable || this.preventers.size === 0) return;
+    this.removalRequested?.();
+    const locked = this.mounted?.path ?? 'the drive';
+    throw new UserError(`The computer has locked ${locked} in; unmount it there, then try again.`);
+  }
+
   /**
    * The user puts in another medium, or none. The caller gets the old image back, synced, and closes it.
    * An image that this model cannot serve is refused with a `UserError`, and the old one stays.
    */
   async change(image: Image | undefined): Promise<Image | undefined> {
     const old = this.mounted;
-    if (this.profile.removable && this.preventers.size > 0) {
-      this.removalRequested?.();
-      throw new UserError(`The computer has locked ${old?.path ?? 'the drive'} in; unmount it there, then try again.`);
-    }
+    this.checkRemovable();
     this.takeTurn();
     await this.flush();
     const before: object = Object.assign({}, this);

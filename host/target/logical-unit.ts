@@ -20,7 +20,7 @@ export class LogicalUnit {
     readonly present: boolean,
   ) {
     if (!present) return;
-    device.on('attention', (sense) => this.initiators.attendAll(sense));
+    device.on('attention', (sense, except) => this.initiators.attendAll(sense, except));
     device.on('deferredError', (sense, initiator) => (this.initiators.of(initiator).deferred = sense));
     this.announceReset();
   }

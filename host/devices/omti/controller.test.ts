@@ -240,6 +240,22 @@ describe('§4.3.2 MODE SELECT', () => {
     expect(await types(rig)).toBe('0000 0000 0080 0180 - - - -');
   });
 
+  it('page 22h brings the other hosts a unit attention on every LUN (§4.1.2)', async () => {
+    const rig = await everything();
+    for (const lun of [1, 2, 3]) await rig.settle({ lun, initiator: 5 });
+    await rig.good(...select(lunPage('02 31 45 6f')));
+    for (const lun of [1, 2, 3]) {
+      expect(await rig.refusal(TEST_UNIT_READY, { lun, initiator: 5 })).toBe('6/2a');
+      await rig.good(TEST_UNIT_READY, { lun });
+    }
+  });
+
+  it('page 22h does not hide the block descriptor before it', async () => {
+    const rig = await everything();
+    await rig.good(...select(`00000008 00000000 00000400 22 0e 02 31 45 6f ${'00'.repeat(10)}`));
+    expect((await modeData(rig, 0x03)).readUInt32BE(8)).toBe(1024);
+  });
+
   it('page 22h lets the last of two equal nibbles hold', async () => {
     const rig = await everything();
     await rig.good(...select(lunPage('01 21 ff ff')));
@@ -305,4 +321,12 @@ it('§4.3.3 gives default pages for a LUN with no drive', async () => {
   expect(await page(rig, DEFAULT | 0x04, 1)).toMatch(/^841200013204/);
   expect(await rig.refusal('1a 00 05 00 ff 00', { lun: 6 })).toBe('5/25');
   expect(await rig.refusal('1a 00 81 00 ff 00', { lun: 3 })).toBe('5/25');
+});
+
+it('§4.1.1 and §5.1.8 WRITE BUFFER refuses a header that is not zero, and keeps the buffer', async () => {
+  const rig = await everything();
+  const write = '3b 00 00 00 00 00 00 00 06 00';
+  await rig.good(write, { out: '00000000 abcd' });
+  expect(await rig.refusal(write, { out: '00000001 1234' })).toBe('5/26');
+  expect(toHex((await rig.good('3c 00 00 00 00 00 00 00 06 00')).subarray(4))).toBe('abcd');
 });

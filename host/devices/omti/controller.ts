@@ -9,6 +9,7 @@ import { LUNS_PER_ID } from '../drive.js';
 import { ModePages, savedPagesSchema, type ModePage, type SavedPages } from '../modes/mode-pages.js';
 import type { SelectsModes } from '../modes/mode-select.js';
 import type { SensesModes } from '../modes/mode-sense.js';
+import { CopyHold } from './copy-hold.js';
 import { SLOTS, type OmtiModel, type Slot } from './model.js';
 
 /** Where a unit sits. It is part of the unit's profile. */
@@ -45,8 +46,7 @@ export class Controller {
   readonly units: Map<Slot, Unit> = new Map();
   /** Stand-ins for the slots with no drive, whose default pages can still be read. */
   readonly vacancies: Map<Slot, Unit> = new Map();
-  /** The units that a COPY has in its hands. */
-  readonly copying: Set<Device> = new Set();
+  readonly copyHold: CopyHold = new CopyHold();
   readonly modes: ModePages<unknown> = new ModePages([LUN_PAGE], this, this.saved('controller'));
   private home?: Slot;
   private trackZero: StateSection<z.infer<typeof trackZeroSchema>> = new DriveState().section('', trackZeroSchema);
@@ -136,7 +136,8 @@ export class UnitModes<D> extends ModePages<D> {
 
   override select(pages: ReadonlyMap<ModePage<D>, Buffer>): boolean {
     const lunPage = pages.get(LUN_PAGE);
-    return lunPage === undefined ? super.select(pages) : this.controller.remap(lunPage);
+    const remapped = lunPage !== undefined && this.controller.remap(lunPage);
+    return super.select(new Map([...pages].filter(([page]) => page !== LUN_PAGE))) || remapped;
   }
 
   /** A page that describes the medium is saved only when it is named. */

@@ -100,16 +100,15 @@ export const copy: Command<Unit> = command(COPY, async ({ length }, unit: Unit, 
   if (range.blocks === 0) return undefined;
   disk.checkRange(range.lba, range.blocks);
 
-  if (controller.copying.size > 0) return Status.BUSY;
+  if (controller.copyHold.taken) return Status.BUSY;
   const job = { ...range, disk, tape, done: 0 };
-  controller.copying.add(disk).add(tape);
-  try {
-    const refusal = (await refusalBy(sourceLun, io)) ?? (await refusalBy(destinationLun, io));
-    if (refusal === undefined) await (backsUp ? toTape(job, io) : toDisk(job, io));
-    return refusal;
-  } catch (error) {
-    throw abortion(error, job);
-  } finally {
-    controller.copying.clear();
-  }
+  return controller.copyHold.during([disk, tape], async () => {
+    try {
+      const refusal = (await refusalBy(sourceLun, io)) ?? (await refusalBy(destinationLun, io));
+      if (refusal === undefined) await (backsUp ? toTape(job, io) : toDisk(job, io));
+      return refusal;
+    } catch (error) {
+      throw abortion(error, job);
+    }
+  });
 });

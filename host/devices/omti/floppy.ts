@@ -61,12 +61,6 @@ export class Floppy extends OmtiDisk {
     await fill(this.writable().medium, this.offsetOf(lba), this.offsetOf(lba + blocks) - this.offsetOf(lba), pattern);
   }
 
-  override reset(cause: 'bus' | 'message'): void {
-    super.reset(cause);
-    this.selectedType = undefined;
-    this.follow();
-  }
-
   override modeSummary(pageControl: number): ModeSummary {
     const types: Record<number, number> = {
       [PageControl.DEFAULT]: this.factory.type,
@@ -104,6 +98,12 @@ export class Floppy extends OmtiDisk {
     if (this.selectedType === undefined) return;
     await this.modes.save([this.page(FLEXIBLE_PAGE)]);
     await this.profile.controller.saved(this.profile.slot.name).update({ mediumType: this.selectedType });
+  }
+
+  protected override restart(cause: 'bus' | 'message'): void {
+    super.restart(cause);
+    this.selectedType = undefined;
+    this.follow();
   }
 
   protected override mount(): void {

@@ -9,7 +9,6 @@ import * as block from '../disk/block-commands.js';
 import { Disk, type DiskProfile } from '../disk/disk.js';
 import type { ModePage } from '../modes/mode-pages.js';
 import type { Seat } from './controller.js';
-import { refuseWhileCopying } from './unit-profile.js';
 
 /** More than any drive that these controllers knew. A format grows no image past it, and leaves larger ones sparse. */
 const LARGEST_REAL_DRIVE = 1024 ** 3;
@@ -28,7 +27,16 @@ export abstract class OmtiDisk extends Disk {
   }
 
   override beforeCommand(io: CommandIo): void {
-    refuseWhileCopying(this, io);
+    this.profile.controller.copyHold.refuseCommand(this, io);
+  }
+
+  override checkRemovable(): void {
+    this.profile.controller.copyHold.refuseChange(this);
+    super.checkRemovable();
+  }
+
+  override reset(cause: 'bus' | 'message'): void {
+    this.profile.controller.copyHold.whenFree(this, () => this.restart(cause));
   }
 
   /** Refuses a format that the image cannot grow to hold. */
@@ -48,6 +56,12 @@ export abstract class OmtiDisk extends Disk {
 
   override saveModes(): Promise<void> {
     return this.modes.save();
+  }
+
+  /** §2.10.1 and §4.1.9: after a reset the controller reads track 0, so a drive that was stopped runs again. */
+  protected restart(cause: 'bus' | 'message'): void {
+    super.reset(cause);
+    this.spinning = true;
   }
 
   /** An image grows for a larger format, and is never cut for a smaller one. */

@@ -1,8 +1,9 @@
 import { openSync, closeSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { FILEMARK, modeData, omti, record, select, smallWinchester, tapeUnit } from '../../../test/support/omti.js';
-import { TEST_UNIT_READY, unit, word } from '../../../test/support/omti.js';
+import { capacity, TEST_UNIT_READY, unit, word } from '../../../test/support/omti.js';
 import { hex, pattern, Rig, scratchImage } from '../../../test/support/rig.js';
+import { idle } from '../../../test/support/stalled-channel.js';
 import { openImage } from '../../media/open-image.js';
 import { toHex } from '../../scsi/bytes.js';
 
@@ -254,5 +255,46 @@ describe('§4.2.1 COPY', () => {
     await busy.good(COPY, { out });
     expect(answers).toEqual(['2/0d']);
     await busy.good(REWIND, { lun });
+  });
+
+  /** Runs `event` in the middle of the first write to the unit's image. */
+  function interrupt({ image: { medium } }: ReturnType<typeof unit>, event: () => Promise<unknown>) {
+    const write = medium.write.bind(medium);
+    medium.write = async (offset, data) => {
+      medium.write = write;
+      await write(offset, data);
+      await event();
+    };
+  }
+
+  it('keeps the earlier files of the tape when a reset cuts a backup short', async () => {
+    const { rig, tape } = await drive(objects(1, 2, 0));
+    await rig.good('11 03 00 00 00 00', { lun });
+    interrupt(tape, () => Promise.race([rig.chain.reset(), idle()]));
+    expect((await rig.run(COPY, { out: backUp('00000200', '00000000') })).status).toBeNull();
+    expect([toHex(tape.bytes().subarray(0, 2 * 520 + 4)), tape.losses]).toEqual([image(1, 2, 0), []]);
+    expect(await rig.refusal(TEST_UNIT_READY, { lun })).toBe('6/29');
+    expect(await next(rig)).toBe(toHex(block(1)));
+  });
+
+  it('keeps the block size of the disk when a reset of that LUN meets a restore', async () => {
+    const data = pattern(300 * 512);
+    const floppy = unit(327680);
+    const rig = await omti('omti-7400', smallWinchester(), floppy, tapeUnit([record(data)]));
+    await rig.good(...select('00000008 00000000 00000200', { lun: 2 }));
+    interrupt(floppy, () => rig.chain.at(0)!.resetLun(2));
+    await rig.good(COPY, { lun, out: '08000000 03 02 0200 0000012c 00000000' });
+    expect(floppy.bytes().subarray(0, data.length).equals(data)).toBe(true);
+    expect(await capacity(await rig.settle({ lun: 2 }), 2)).toEqual([1280, 256]);
+  });
+
+  it('lets nobody change the tape under a backup', async () => {
+    const { rig, tape } = await drive();
+    const other = tapeUnit(objects(1));
+    const change = () => rig.chain.at(0)!.betweenCommands(lun, (device) => device.change(other.image));
+    interrupt(tape, () => expect(change()).rejects.toThrow(/running a COPY/));
+    await rig.good(COPY, { out: backUp('00000200', '00000000') });
+    await change();
+    expect([tape.bytes().length, toHex(other.bytes())]).toEqual([512 * 520, image(1)]);
   });
 });

@@ -13,7 +13,7 @@ import { UnitModes, type Seat } from './controller.js';
 import { SHORT_TAPE_OPTION, STANDARD_TAPE_SENSE_OPTION } from './model.js';
 import { encodeSense, TAPE_EXCEPTION_CODE } from './sense.js';
 import { unitPages } from './unit-pages.js';
-import { refuseWhileCopying, unitProfile } from './unit-profile.js';
+import { unitProfile } from './unit-profile.js';
 
 export const TAPE_BLOCK_BYTES = 512;
 const SHORT_TAPE_BLOCKS = 120_000;
@@ -28,7 +28,16 @@ export class QicTape extends Tape {
   }
 
   override beforeCommand(io: CommandIo): void {
-    refuseWhileCopying(this, io);
+    this.profile.controller.copyHold.refuseCommand(this, io);
+  }
+
+  override checkRemovable(): void {
+    this.profile.controller.copyHold.refuseChange(this);
+    super.checkRemovable();
+  }
+
+  override reset(cause: 'bus' | 'message'): void {
+    this.profile.controller.copyHold.whenFree(this, () => super.reset(cause));
   }
 
   saveModes(): Promise<void> {

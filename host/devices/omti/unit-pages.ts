@@ -96,12 +96,15 @@ export const modeSelect: Command<Unit> = command(MODE_SELECT_6, async (fields, u
   const selection = parseModeList(list, MODE_HEADER_6, { ...fields, savePages: false }, unit, SELECT_RULES);
   vet(selection, unit);
 
-  const before = currentValues(unit);
+  // Page 22h belongs to every unit, and a host that missed its change would write to the wrong drive.
+  const before = [...controller.units.values()].map((each) => [each, currentValues(each)] as const);
   try {
     await unit.selectModes(selection);
   } finally {
     // A rounded zone size takes effect although the command fails.
-    if (!before.equals(currentValues(unit))) io.unit.attendOthers(senseOf('modeChanged'));
+    for (const [each, values] of before) {
+      if (!values.equals(currentValues(each))) each.emit('attention', senseOf('modeChanged'), io.initiator);
+    }
   }
   if (save) await controller.saveAll();
 });

@@ -1,17 +1,17 @@
 /** What Winchesters, floppies and the tape have in common: identity, rules and the commands of OMTI §4.1 and §4.2. */
 import { CdbLayout } from '../../scsi/cdb.js';
-import { INQUIRY, RELEASE, REQUEST_SENSE, SEND_DIAGNOSTIC } from '../../scsi/common-commands.js';
+import { RELEASE, SEND_DIAGNOSTIC } from '../../scsi/common-commands.js';
 import { DeviceType, encodeInquiry, type Identity } from '../../scsi/inquiry.js';
 import { uint } from '../../scsi/layout.js';
 import { check } from '../../scsi/sense.js';
-import { readBuffer, writeBuffer, type HasBuffer } from '../buffer-commands.js';
+import { BUFFER_HEADER_BYTES, readBuffer, writeBuffer, type HasBuffer } from '../buffer-commands.js';
 import { command, refusing, type Command, type CommandIo } from '../command.js';
 import * as common from '../common-commands.js';
 import type { DeviceProfile } from '../device.js';
 import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
 import type { Seat, Unit } from './controller.js';
 import type { OmtiModel } from './model.js';
-import { CONFIGURATION_ERROR, encodeSense, ILLEGAL_FUNCTION, IN_PROGRESS, SENSE_CODES } from './sense.js';
+import { CONFIGURATION_ERROR, encodeSense, ILLEGAL_FUNCTION, SENSE_CODES } from './sense.js';
 import { asksForDefaults, ATTENTION_PAGE, modeSelect, modeSense } from './unit-pages.js';
 
 const RULES: UnitRules = {
@@ -51,18 +51,25 @@ export function unitProfile(seat: Seat): Seat & Omit<DeviceProfile<Unit>, 'comma
   };
 }
 
-/** A COPY sent to one LUN also works another, whose own queue knows nothing of it. */
-export function refuseWhileCopying(unit: Unit, { cdb }: CommandIo): void {
-  const isQuery = cdb[0] === INQUIRY.opcode || cdb[0] === REQUEST_SENSE.opcode;
-  if (!isQuery && unit.profile.controller.copying.has(unit)) throw check(IN_PROGRESS);
-}
-
 function onControllerBuffer(shared: Command<HasBuffer>, lengthField: string): Command<Unit> {
   return {
     cdb: shared.cdb.with({ [lengthField]: uint(7, 2) }).refusing('mode', 'bufferId', 'offset'),
     run: (cdb, unit, io) => shared.run(cdb, unit.profile.controller, io),
   };
 }
+
+/** §5.1.8: the header is reserved. */
+const checkedWriteBuffer: Command<HasBuffer> = {
+  cdb: writeBuffer.cdb,
+  run(cdb, controller, io) {
+    const receive: CommandIo['receive'] = async (length) => {
+      const data = await io.receive(length);
+      if (data.subarray(0, BUFFER_HEADER_BYTES).some((byte) => byte !== 0)) throw check('invalidParameter');
+      return data;
+    };
+    return writeBuffer.run(cdb, controller, { ...io, receive });
+  },
+};
 
 const sendDiagnostic = command(
   SEND_DIAGNOSTIC.refusing('pageFormat', 'deviceOffline', 'unitOffline', 'length'),
@@ -79,7 +86,7 @@ export const UNIT_COMMANDS: readonly Command<Unit>[] = [
   modeSelect,
   modeSense,
   onControllerBuffer(readBuffer, 'allocationLength'),
-  onControllerBuffer(writeBuffer, 'length'),
+  onControllerBuffer(checkedWriteBuffer, 'length'),
 ];
 
 /** A command that the controller knows, but not for this kind of drive. */

@@ -200,3 +200,23 @@ it('§4.3.10 START/STOP UNIT stops the drive, and a start brings a unit attentio
   await rig.good(TEST_UNIT_READY);
   expect(await rig.refusal('1b 00 00 00 02 00')).toBe('5/24');
 });
+
+it('§2.10.1 and §4.1.9 a reset makes a parked drive ready, so that the computer can boot again', async () => {
+  const rig = await small();
+  await rig.good('1b 00 00 00 00 00');
+  await rig.chain.reset();
+  expect(await rig.refusal(TEST_UNIT_READY)).toBe('6/29');
+  await rig.good('08 00 00 00 01 00');
+});
+
+it('§2.12 a formatted block size outlasts a restart, unless the user has since set another', async () => {
+  const path = await scratchImage(WINCHESTER_BYTES);
+  const first = await fileRig('omti-7100', path, { blockSize: 512 });
+  await first.good(...geometry(page3('0001 0001', '0009', '0400'), page4('000014', '04')));
+  await first.good(FORMAT);
+  await first.chain.close();
+  const second = await fileRig('omti-7100', path, { blockSize: 512 });
+  expect(await capacity(second)).toEqual([(20 * 4 - 12) * 8, 1024]);
+  await second.chain.close();
+  expect(await capacity(await fileRig('omti-7100', path, { blockSize: 256 }))).toEqual([WINCHESTER_BYTES / 256, 256]);
+});

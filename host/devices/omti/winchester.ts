@@ -25,7 +25,10 @@ const hex = z.string().regex(/^([0-9a-f]{2})*$/);
 
 /** What the controller keeps on the tracks that it takes for itself. */
 const systemSchema = z.object({
-  format: z.object({ formatPage: hex, rigidPage: hex, blocks: count, imageSize: count }).optional(),
+  /** `setting` is the user's block size at the time of the format, which overruled it. */
+  format: z
+    .object({ formatPage: hex, rigidPage: hex, blocks: count, imageSize: count, setting: count.optional() })
+    .optional(),
   primary: z.array(defectSchema).default([]),
   grown: z.array(defectSchema).default([]),
 });
@@ -128,7 +131,8 @@ export class Winchester extends OmtiDisk {
       this.lay(shape, blocks);
       await this.erase(pattern);
       const [formatPage, rigidPage] = [FORMAT_PAGE, RIGID_PAGE].map((page) => toHex(page.encode(shape)));
-      await this.system.update({ format: { formatPage, rigidPage, blocks, imageSize: this.mediumSize } });
+      const format = { formatPage, rigidPage, blocks, imageSize: this.mediumSize, setting: this.settings.blockSize };
+      await this.system.update({ format });
     } catch (error) {
       this.lay(before.shape, before.blocks);
       throw error;
@@ -179,12 +183,13 @@ export class Winchester extends OmtiDisk {
     this.blockSize = shape.sectorSize;
   }
 
-  /** The last format holds unless the file has changed its size since, or the user sets another block size. */
+  /** The last format holds unless, since then, the file has changed its size or the user has set another block size. */
   private storedLayout(): { shape: Shape; blocks: number } | undefined {
     const { format } = this.system.value;
     if (format?.imageSize !== this.mediumSize) return undefined;
     const shape = layout.shapeOf(fromHex(format.formatPage), fromHex(format.rigidPage));
-    const overruled = (this.settings.blockSize ?? shape.sectorSize) !== shape.sectorSize;
+    const { blockSize = shape.sectorSize } = this.settings;
+    const overruled = blockSize !== shape.sectorSize && blockSize !== format.setting;
     const fits = isSound(shape) && format.blocks * shape.sectorSize <= this.mediumSize;
     return fits && !overruled ? { shape, blocks: format.blocks } : undefined;
   }
