@@ -19,7 +19,8 @@ export class StuckLines implements Rule {
     if (!isBusCommand(event) || !event.bus.phasesLeftOut || event.status !== null) return;
     if (event.bus.phases.filter(({ phase }) => phase === 'messageOut').length < event.bus.phases.length / 2) return;
     this.findings.raise({
-      code: 'stuck-attention',
+      code: 'stuck-line',
+      about: 'ATN',
       text: 'ATN is stuck asserted: the computer never stops sending messages. Check pin 32 of the cable, and termination.',
       options: ['--set ignore-attention=true'],
     });

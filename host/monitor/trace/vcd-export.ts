@@ -11,7 +11,9 @@ const WIRES: readonly Wire[] = [...LINES, 'HIDDEN'];
 const RELEASED: Levels = Object.fromEntries(WIRES.map((wire) => [wire, false]));
 
 const TICKS_PER_US = 10;
-const TICKS_PER_BYTE = 4;
+const EDGES_PER_BYTE = 4;
+/** 5 MB/s. A finer timescale would give viewers ten times the samples. */
+const LEAST_TICKS_PER_BYTE = 2;
 /** The reset hold time of the standard. */
 const RESET_US = 25;
 const LEAD_IN_US = 10;
@@ -78,17 +80,17 @@ class Waveform {
     const start = vcd.now + 1;
     const span = Math.max(0, this.tick(endUs) - start);
     // Data that came faster than it can be drawn must not push the measured edges after it.
-    const drawn = hex === undefined ? known.subarray(0, Math.floor(span / TICKS_PER_BYTE)) : known;
-    const beat = Math.max(span / Math.max(count, drawn.length, 1), TICKS_PER_BYTE) / TICKS_PER_BYTE;
+    const drawn = hex === undefined ? known.subarray(0, Math.floor(span / LEAST_TICKS_PER_BYTE)) : known;
+    const beat = Math.max(span / Math.max(count, drawn.length, 1), LEAST_TICKS_PER_BYTE) / EDGES_PER_BYTE;
     for (const [index, byte] of drawn.entries()) {
-      const at = (quarter: number): number => start + (index * TICKS_PER_BYTE + quarter) * beat;
+      const at = (quarter: number): number => start + (index * EDGES_PER_BYTE + quarter) * beat;
       const isLast = index === drawn.length - 1;
       const levels = dataLines(byte, !(badParity && isLast && hex !== undefined));
       yield (
-        vcd.set(at(0), { ...levels, REQ: true, ...(isLast && { ATN: false }) }) +
-        vcd.set(at(1), { ACK: true }) +
-        vcd.set(at(2), { REQ: false }) +
-        vcd.set(at(3), { ACK: false })
+        vcd.setTogether(at(0), { ...levels, REQ: true, ...(isLast && { ATN: false }) }) +
+        vcd.setTogether(at(1), { ACK: true }) +
+        vcd.setTogether(at(2), { REQ: false }) +
+        vcd.setTogether(at(3), { ACK: false })
       );
     }
     if (drawn.length < count) yield vcd.set(0, { ...NO_DATA, HIDDEN: true });

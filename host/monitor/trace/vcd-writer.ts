@@ -25,21 +25,23 @@ export class VcdWriter<Wire extends string> {
 
   /** Changes wires at `tick`, or one tick after the last change if that is later. */
   set(tick: number, levels: Partial<Record<Wire, boolean>>): string {
+    return this.setTogether(Math.max(tick, this.writtenAt + 1), levels);
+  }
+
+  /** The same, but it may share its tick with the last change. */
+  setTogether(tick: number, levels: Partial<Record<Wire, boolean>>): string {
     const changed = this.wires.filter((wire) => levels[wire] !== undefined && levels[wire] !== this.high.has(wire));
     this.now = Math.max(this.now, Math.floor(tick));
     if (changed.length === 0) return '';
     for (const wire of changed) if (!this.high.delete(wire)) this.high.add(wire);
-    return this.stamp() + changed.map((wire) => `${Number(levels[wire])}${this.code(wire)}\n`).join('');
+    const stamp = this.now > this.writtenAt ? `#${this.now}\n` : '';
+    this.writtenAt = this.now;
+    return stamp + changed.map((wire) => `${Number(levels[wire])}${this.code(wire)}\n`).join('');
   }
 
   /** Readers show a change only once a later time follows it. */
   end(): string {
-    return this.stamp();
-  }
-
-  private stamp(): string {
-    this.writtenAt = this.now = Math.max(this.now, this.writtenAt + 1);
-    return `#${this.now}\n`;
+    return `#${this.now + 1}\n`;
   }
 
   private code(wire: Wire): string {
