@@ -1,6 +1,6 @@
 /** Moving blocks between the medium and the computer, in pieces, past whatever faults lie in the way. */
 import { pieces } from '../../media/medium.js';
-import { check, CheckCondition, type Sense } from '../../scsi/sense.js';
+import { check, CheckCondition, senseOf, type Sense } from '../../scsi/sense.js';
 import { TRANSFER_PIECE_BYTES, type CommandIo } from '../command.js';
 import type { FaultKind } from './defects.js';
 import type { Disk } from './disk.js';
@@ -54,7 +54,10 @@ export async function scanBlocks(
     const data = await disk.readBlocks(lba, blocks);
     await sink?.(data, lba);
   }
-  if (reallocated.length > 0) await disk.reassign(reallocated);
+  const moved = reallocated.length > 0 ? reallocated.slice(0, await disk.reassign(reallocated)) : [];
+  if (report?.name === 'recoveredAndReallocated' && moved.at(-1) !== report.information) {
+    report = senseOf('recoveredWithCorrection', { information: report.information });
+  }
   if (report !== undefined) throw new CheckCondition(report);
 }
 

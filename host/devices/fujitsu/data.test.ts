@@ -77,6 +77,22 @@ describe.each(MODELS)('$model', ({ model, capacity, sectors }) => {
       expect(await grown(rig)).toBe(hex('00 08 0008 00000002 00000003'));
     });
 
+    it('claims a reallocation under ARRE and PER only where one was made', async () => {
+      const READ = '08 00 00 02 01 00';
+      const settings = { correctableBlocks: [2] };
+      const image = memoryImage(Buffer.alloc(BLOCKS * 512), 'disk', true);
+      const readOnly = await new Rig().add(model, [{ image, settings }]).settle();
+      const [roomy, spareless] = [await drive(settings), await drive(settings)];
+      await change(spareless, 3, 4, '0000 0000 0000');
+      await spareless.good('04 10 00 00 00 00', { out: '00 a0 0000' });
+      const codes = [];
+      for (const rig of [roomy, readOnly, spareless]) {
+        await change(rig, 1, 2, '44');
+        codes.push(await refusal(rig, READ));
+      }
+      expect(codes).toEqual(['1/18-02', '1/18-00', '1/18-00']);
+    });
+
     it('verifies by page 7', async () => {
       const rig = await flawed();
       await change(rig, 1, 2, '6c');

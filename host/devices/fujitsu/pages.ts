@@ -3,12 +3,18 @@ import * as standard from '../../scsi/disk-pages.js';
 import { bits, flag, uint, writeField, type Field } from '../../scsi/layout.js';
 import { PageControl, PageLayout } from '../../scsi/mode-parameters.js';
 import { invalidParameter } from '../../scsi/sense.js';
+import type { Disk } from '../disk/disk.js';
 import { ModePages, type ModePage, type SavedPages } from '../modes/mode-pages.js';
-import type { FujitsuDisk } from './fujitsu-disk.js';
 import { cylindersOf, mostSpareSectors, sectorsPerTrack, type Recording, type Surface } from './recording.js';
 
 const { ERROR_RECOVERY_PAGE, VERIFY_RECOVERY_PAGE, DISCONNECT_PAGE, FORMAT_PAGE, GEOMETRY_PAGE, CONTROL_PAGE } =
   standard;
+
+/** What the pages need of the drive. */
+interface RecordedDisk extends Disk {
+  readonly surface: Surface;
+  recording(pageControl: number): Recording;
+}
 
 /** Figure 2.5. */
 export const CACHING_PAGE = new PageLayout(0x08, 0x12, {
@@ -52,7 +58,7 @@ function checkRecoveryBits(page: Buffer, offset: number): void {
   if (disableTransfer && !postError) refuse(offset, ERROR_RECOVERY_PAGE.fields.disableTransfer);
 }
 
-export const MODE_PAGES: readonly ModePage<FujitsuDisk>[] = [
+export const MODE_PAGES: readonly ModePage<RecordedDisk>[] = [
   {
     code: ERROR_RECOVERY_PAGE.code,
     otherLengths: [SHORT_RECOVERY_LENGTH],
@@ -154,16 +160,16 @@ const RECORDING_FIELDS: Record<number, (surface: Surface, recording: Recording) 
 };
 
 /** Pages 3 and 4 are views of the recording, so that they always agree with the block descriptor and the image. */
-export class RecordingPages extends ModePages<FujitsuDisk> {
+export class RecordingPages extends ModePages<RecordedDisk> {
   constructor(
-    pages: readonly ModePage<FujitsuDisk>[],
-    private readonly disk: FujitsuDisk,
+    pages: readonly ModePage<RecordedDisk>[],
+    private readonly disk: RecordedDisk,
     saved: SavedPages,
   ) {
     super(pages, disk, saved);
   }
 
-  override read(page: ModePage<FujitsuDisk>, control: number = PageControl.CURRENT): Buffer {
+  override read(page: ModePage<RecordedDisk>, control: number = PageControl.CURRENT): Buffer {
     const bytes = super.read(page, control);
     if (control === PageControl.CHANGEABLE) return bytes;
     const fields = RECORDING_FIELDS[page.code]?.(this.disk.surface, this.disk.recording(control)) ?? [];
