@@ -1,10 +1,13 @@
+import { ServedImages, type ServingOptions } from '../config/served-images.js';
+import { Bays } from '../control/bays.js';
 import { announce } from '../control/discovery.js';
+import { driveRoutes } from '../control/drive-routes.js';
 import { ControlServer } from '../control/server.js';
 import { errorMessage } from '../errors.js';
 import { wholeNumber } from './parsers.js';
 import type { Service } from './service.js';
 
-export interface ControlFlags {
+export interface ControlFlags extends ServingOptions {
   readonly web?: number;
 }
 
@@ -13,7 +16,10 @@ export const controlService: Service<ControlFlags> = {
     command.option('--web <port>', 'show the page on this port of loopback; 0 takes any', wholeNumber(0, 0xffff));
   },
 
-  async start({ routes, terminal }, { web }) {
+  async start({ chain, description, routes, terminal }, flags) {
+    const { web } = flags;
+    const bays = new Bays(chain, description, new ServedImages(flags, chain), (message) => terminal.say(message));
+    routes.push(...driveRoutes(bays));
     const server = new ControlServer(routes, (message) => terminal.warn(message));
     await server.listen(web ?? 0);
     // The computer needs its disk more than the user needs these commands.
@@ -24,6 +30,7 @@ export const controlService: Service<ControlFlags> = {
     return async () => {
       await withdraw?.();
       await server.close();
+      await bays.close();
     };
   },
 };

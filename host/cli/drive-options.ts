@@ -1,7 +1,9 @@
 /** How a subcommand names a drive of a running serve. */
 import type { Command } from 'commander';
 import type { Place, Report } from '../control/api.js';
-import { scsiId, wholeNumber } from './parsers.js';
+import { DEFAULT_UNDO_BUDGET } from '../media/snapshots/tracked-file.js';
+import { formatSize } from '../text.js';
+import { byteSize, scsiId, wholeNumber } from './parsers.js';
 import type { Terminal } from './terminal.js';
 
 export interface DriveFlags extends Place {
@@ -16,6 +18,12 @@ export function addDriveOptions(command: Command): Command {
   return addServeOption(command)
     .option('--id <n>', 'SCSI ID', scsiId, 0)
     .option('--lun <n>', 'LUN, where the ID has several', wholeNumber(0, 7));
+}
+
+export function addUndoBudgetOption(command: Command): Command {
+  const usual = formatSize(DEFAULT_UNDO_BUDGET);
+  const description = `disk space for each image's automatic snapshots; 0 makes none (default: as before, or ${usual})`;
+  return command.option('--undo-budget <size>', description, byteSize);
 }
 
 export function printReport({ messages }: Report, terminal: Terminal): void {

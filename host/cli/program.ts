@@ -6,15 +6,37 @@ import { addConvert } from './convert.js';
 import { addCreate } from './create.js';
 import { addDemo } from './demo.js';
 import { addDoctor } from './doctor.js';
+import { addDump } from './dump.js';
+import { addEject } from './eject.js';
 import { addExec } from './exec.js';
 import { addFirmware } from './firmware.js';
+import { addFlash } from './flash.js';
+import { addInsert } from './insert.js';
 import { addInspect } from './inspect.js';
 import { addMonitor } from './monitor.js';
 import { PACKAGE } from './package.js';
+import { addOverlay } from './overlay.js';
 import { addServe } from './serve.js';
+import { addSnapshot } from './snapshot.js';
 import type { Terminal } from './terminal.js';
 
-const SUBCOMMANDS = [addServe, addMonitor, addExec, addCreate, addInspect, addConvert, addDemo, addDoctor, addFirmware];
+const SUBCOMMANDS = [
+  addServe,
+  addMonitor,
+  addExec,
+  addCreate,
+  addInspect,
+  addConvert,
+  addFlash,
+  addDump,
+  addInsert,
+  addEject,
+  addSnapshot,
+  addOverlay,
+  addDemo,
+  addDoctor,
+  addFirmware,
+];
 
 const Exit = { DONE: 0, FAILED: 1, WRONG_USAGE: 2 } as const;
 

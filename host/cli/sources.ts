@@ -4,14 +4,16 @@ import { COMPUTERS } from '../config/computers.js';
 import { describeSources, type SourceOptions } from '../config/describe-sources.js';
 import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
+import type { ServingOptions } from '../config/served-images.js';
 import type { Route } from '../control/route.js';
 import { DRIVE_MODELS } from '../devices/models.js';
 import { imageWarnings } from '../imaging/warnings.js';
 import type { Chain } from '../target/chain.js';
+import { addUndoBudgetOption } from './drive-options.js';
 import { collect, scsiId, wholeNumber } from './parsers.js';
 import type { Terminal } from './terminal.js';
 
-export interface SourceFlags extends SourceOptions {
+export interface SourceFlags extends SourceOptions, ServingOptions {
   readonly id: number;
   /** Only an ID that the user gave binds every image to it. */
   readonly idGiven?: boolean;
@@ -27,7 +29,7 @@ export interface Session {
 }
 
 export function addSourceOptions(command: Command): Command {
-  return command
+  return addUndoBudgetOption(command)
     .argument('<source...>', 'an image, a folder of images or a .toml config')
     .option('--id <n>', 'SCSI ID', scsiId, 0)
     .on('option:id', () => command.setOptionValue('idGiven', true))
@@ -38,6 +40,7 @@ export function addSourceOptions(command: Command): Command {
     .option('--computer <name>', `meet this computer's needs: ${Object.keys(COMPUTERS).join(', ')}`)
     .option('--type <kind>', 'what a generic drive is: disk, removable, optical, floppy, cd or tape')
     .option('--read-only', 'serve write-protected')
+    .option('--overlay', 'leave the images untouched, until "scsibridge overlay" commits or discards the changes')
     .option('--block-size <bytes>', 'block size, where it is not the usual one', wholeNumber(128, 4096))
     .option('--write-cache', 'answer GOOD before a write is synced; a crash may lose the last second')
     .option('--jumper <name>', "fit one of the drive's jumpers; may be repeated", collect)
@@ -52,7 +55,7 @@ export async function withSession(
   work: (session: Session) => Promise<void>,
 ): Promise<void> {
   const description = await describeSources(sources, { ...flags, id: flags.idGiven ? flags.id : undefined });
-  const chain = await openChain(description);
+  const chain = await openChain(description, flags);
   try {
     for (const notice of await noticesOf(description, chain)) terminal.warn(notice);
     chain.on('problem', (message) => terminal.warn(message));

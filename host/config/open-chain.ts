@@ -1,24 +1,20 @@
 import type { UnitSetup } from '../devices/drive.js';
 import { driveModel } from '../devices/models.js';
-import type { Image } from '../media/image.js';
-import { openImage } from '../media/open-image.js';
 import { Chain } from '../target/chain.js';
 import type { Description, UnitDescription } from './description.js';
 import { changeDiscsOnEject } from './disc-stack.js';
-
-export type ImageOpener = (path: string, unit: UnitDescription) => Promise<Image>;
-
-const openPlainly: ImageOpener = (path, { readOnly }) => openImage(path, { readOnly });
+import { ServedImages, type ServingOptions } from './served-images.js';
 
 /** Opens every image and builds its drive. On any failure, nothing stays open. */
-export async function openChain({ units }: Description, open: ImageOpener = openPlainly): Promise<Chain> {
+export async function openChain({ units }: Description, options: ServingOptions = {}): Promise<Chain> {
+  const chain = new Chain();
+  const images = new ServedImages(options, chain);
   const setups = new Map<UnitDescription, UnitSetup>();
   try {
     for (const unit of units) {
-      const image = unit.images.length === 0 ? undefined : await open(unit.images[0], unit);
+      const image = unit.images.length === 0 ? undefined : await images.open(unit.images[0], unit.readOnly);
       setups.set(unit, { lun: unit.lun, image, settings: unit.settings });
     }
-    const chain = new Chain();
     for (const id of new Set(units.map((unit) => unit.id))) {
       const here = [...setups].filter(([unit]) => unit.id === id).sort(([a], [b]) => (a.lun ?? 0) - (b.lun ?? 0));
       const drives = [...new Set(here.map(([{ drive }]) => drive))].map((name) =>
@@ -28,7 +24,7 @@ export async function openChain({ units }: Description, open: ImageOpener = open
     }
     for (const [unit, { image }] of setups) {
       if (image !== undefined && unit.images.length > 1)
-        changeDiscsOnEject(chain, image, unit.images, (path) => open(path, unit));
+        changeDiscsOnEject(chain, image, unit.images, (path) => images.open(path, unit.readOnly));
     }
     return chain;
   } catch (error) {

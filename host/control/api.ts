@@ -23,6 +23,8 @@ const driveSchema = z.object({
       format: z.string(),
       kind: z.enum(['disk', 'floppy', 'cd', 'tape']),
       size: z.int(),
+      /** Where the format records it. */
+      blockSize: z.int().optional(),
       readOnly: z.boolean(),
       overlay: z.boolean(),
       loaded: z.boolean(),

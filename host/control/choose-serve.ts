@@ -1,7 +1,7 @@
 import { UserError } from '../errors.js';
 import { drivesSchema, type DriveStatus } from './api.js';
 import { ControlClient } from './client.js';
-import { runningServes } from './discovery.js';
+import { runningServes, type ServeAddress } from './discovery.js';
 
 export interface FoundServe {
   readonly client: ControlClient;
@@ -16,16 +16,28 @@ export interface ServeChoice {
 
 const ANSWER_TIMEOUT_MS = 15_000;
 
-/** A serve that does not answer is an error: passing it over could send a disk to the wrong one. */
-export async function findServes(serve?: number): Promise<FoundServe[]> {
+async function ask(address: ServeAddress): Promise<FoundServe> {
+  const client = new ControlClient(address);
+  const signal = AbortSignal.timeout(ANSWER_TIMEOUT_MS);
+  return { client, ...(await client.get('/api/drives', drivesSchema, { signal })) };
+}
+
+/** The serves that answer. For a caller that the image's lock protects from the rest. */
+export async function answeringServes(): Promise<FoundServe[]> {
+  const answers = await Promise.allSettled((await runningServes().catch(() => [])).map(ask));
+  return answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
+}
+
+/** One that is running and does not answer is an error: passing it over could send a disk to the wrong drive. */
+async function findServes(serve?: number): Promise<FoundServe[]> {
   const addresses = (await runningServes()).filter(({ port, pid }) => [undefined, port, pid].includes(serve));
-  return Promise.all(
-    addresses.map(async (address) => {
-      const client = new ControlClient(address);
-      const signal = AbortSignal.timeout(ANSWER_TIMEOUT_MS);
-      return { client, ...(await client.get('/api/drives', drivesSchema, { signal })) };
+  const found = addresses.map((address) =>
+    ask(address).catch(async () => {
+      if (!(await runningServes()).some(({ token }) => token === address.token)) return [];
+      throw new UserError(`The serve with process ID ${address.pid} does not answer; choose another with --serve.`);
     }),
   );
+  return (await Promise.all(found)).flat();
 }
 
 function describe({ client, drives }: FoundServe): string {

@@ -58,7 +58,7 @@ function extensionOf(path: string): string {
   return extname(path).slice(1).toLowerCase();
 }
 
-function outputFormat(source: Image, output: string, asked: Format | undefined): Format {
+export function outputFormat(source: Pick<Image, 'path' | 'kind'>, output: string, asked?: Format): Format {
   const extension = extensionOf(output);
   if (asked === undefined && UNWRITABLE.includes(extension)) {
     const known = Object.keys(OUTPUT_FORMATS).join(', ');

@@ -12,7 +12,7 @@ import { Turns } from './turns.js';
 import { refuseNewer } from './versions.js';
 
 const VERSION = 1;
-const MOST_BYTES = 16 * 1024 * 1024;
+export const MOST_STATE_BYTES = 16 * 1024 * 1024;
 
 const envelope = z.object({
   format: z.literal('scsibridge-drive-state'),
@@ -44,7 +44,7 @@ export class DriveState {
   static async beside(imagePath: string, readOnly: boolean, inherited?: DriveState): Promise<DriveState> {
     const path = statePathOf(imagePath);
     try {
-      if ((await stat(path)).size > MOST_BYTES) throw damaged(path, 'it is over 16 MiB');
+      if ((await stat(path)).size > MOST_STATE_BYTES) throw damaged(path, 'it is over 16 MiB');
       return new DriveState(path, readOnly, parseSections(path, await readFile(path, 'utf8')));
     } catch (error) {
       if (errorCode(error) === 'ENOENT') return new DriveState(path, readOnly, inherited?.sections);
@@ -55,6 +55,11 @@ export class DriveState {
   /** Gives a copy of the image the same state. A drive fresh from the factory needs no file. */
   async copyBeside(imagePath: string): Promise<void> {
     if (Object.keys(this.sections).length > 0) await new DriveState(statePathOf(imagePath)).save(this.sections);
+  }
+
+  /** What its file holds, which is nothing for a drive fresh from the factory. */
+  serialised(): Buffer {
+    return Buffer.from(Object.keys(this.sections).length > 0 ? `${textOf(this.sections)}\n` : '');
   }
 
   /** `schema` must take `{}`, which stands for a drive fresh from the factory. */
@@ -75,9 +80,10 @@ export class DriveState {
 
   private async save(sections: Readonly<Record<string, unknown>>): Promise<void> {
     if (this.path !== undefined && !this.readOnly) {
-      const text = JSON.stringify({ format: envelope.shape.format.value, version: VERSION, sections });
+      const text = textOf(sections);
       try {
-        if (Buffer.byteLength(text) >= MOST_BYTES) throw new Error('it would pass 16 MiB; clear the defect lists');
+        if (Buffer.byteLength(text) >= MOST_STATE_BYTES)
+          throw new Error('it would pass 16 MiB; clear the defect lists');
         await replaceFile(this.path, `${text}\n`);
       } catch (cause) {
         throw new MediumError('write', describeFileError('write', this.path, cause), { cause });
@@ -85,6 +91,10 @@ export class DriveState {
     }
     this.sections = sections;
   }
+}
+
+function textOf(sections: Readonly<Record<string, unknown>>): string {
+  return JSON.stringify({ format: envelope.shape.format.value, version: VERSION, sections });
 }
 
 function parseSections(path: string, text: string): Record<string, unknown> {

@@ -2,10 +2,11 @@
  * A plain file as a medium. A writer holds the operating system's lock on it, which ends with the process, however
  * that dies.
  */
-import { fstatSync, readSync, writeSync } from 'node:fs';
+import { fstatSync, readSync, writeSync, type BigIntStats } from 'node:fs';
 import { open, stat, type FileHandle } from 'node:fs/promises';
 import { errorCode, UserError } from '../errors.js';
 import { describeFileError, fileError, isWriteRefusal } from './file-errors.js';
+import { dataFinder, type DataFinder } from './holes.js';
 import { MediumError, zeroByWriting, type Medium } from './medium.js';
 import { nativeFiles } from './native-files.js';
 import { QuickCalls } from './quick-calls.js';
@@ -19,6 +20,7 @@ const HOLE_ALIGNMENT = 64 * 1024;
 export class FileMedium implements Medium {
   private readonly reads = new QuickCalls();
   private readonly writes = new QuickCalls();
+  private findData?: DataFinder;
 
   private constructor(
     readonly path: string,
@@ -27,11 +29,12 @@ export class FileMedium implements Medium {
     readonly readOnly: boolean,
   ) {}
 
-  static async open(path: string, readOnly: boolean): Promise<FileMedium> {
+  /** `shown` is for a file that is about to be renamed. */
+  static async open(path: string, readOnly: boolean, shown: string = path): Promise<FileMedium> {
     const file = await openPlainFile(path, readOnly);
     try {
       if (!readOnly) lock(file, path);
-      return new FileMedium(path, file, (await file.stat()).size, readOnly);
+      return new FileMedium(shown, file, (await file.stat()).size, readOnly);
     } catch (error) {
       await file.close();
       throw fileError('lock', path, error);
@@ -40,6 +43,15 @@ export class FileMedium implements Medium {
 
   get size(): number {
     return this.length;
+  }
+
+  stats(): BigIntStats {
+    return fstatSync(this.file.fd, { bigint: true });
+  }
+
+  nextData(offset: number): number {
+    this.findData ??= dataFinder();
+    return this.findData(this.file.fd, offset);
   }
 
   /** For a reader that depends on the file staying as it is. Other readers are still welcome. */
@@ -97,6 +109,11 @@ export class FileMedium implements Medium {
 
   async sync(): Promise<void> {
     if (!this.readOnly) await this.change(() => this.file.datasync());
+  }
+
+  /** `sync` leaves the modification time unsaved. */
+  syncWithTimes(): Promise<void> {
+    return this.change(() => this.file.sync());
   }
 
   close(): Promise<void> {

@@ -2,6 +2,7 @@
 import { DriveState } from './drive-state.js';
 import type { Medium } from './medium.js';
 import { MemoryMedium } from './memory-medium.js';
+import type { History } from './snapshots/history.js';
 
 export type ImageKind = 'disk' | 'floppy' | 'cd' | 'tape';
 
@@ -31,6 +32,8 @@ export interface Image {
   readonly tracks?: readonly Track[];
   /** One-line remarks for the user, about how the file was opened. */
   readonly notices?: readonly string[];
+  /** The file beneath the format, with its snapshots. Only an image that is written in place has it. */
+  readonly history?: History;
   /** Awaited before a command drops data wholesale, so that the owner can keep what is needed to undo it. */
   readonly beforeDataLoss?: (reason: string) => Promise<void>;
 }

@@ -8,6 +8,8 @@ export interface Medium {
   write(offset: number, data: Uint8Array): Promise<void>;
   /** Like writing zeros, but quick, and it frees the space where it can. */
   zero(offset: number, length: number): Promise<void>;
+  /** The first offset from `offset` on that is not in a hole, or Infinity. Absent where that is not known. */
+  nextData?(offset: number): number;
   /** Absent where the format fixes the size. */
   resize?(size: number): Promise<void>;
   sync(): Promise<void>;

@@ -2,10 +2,11 @@ import { UserError } from '../errors.js';
 import { DriveState } from './drive-state.js';
 import { raw } from './formats/raw.js';
 import type { Image } from './image.js';
-import { closingOnFailure, openFile, type OpenFile } from './open-file.js';
+import { closingOnFailure, openFile, reopenFile, type OpenFile } from './open-file.js';
 import { overlayPathOf } from './overlay/overlay-file.js';
 import { commitOverlay, openOverlay, overlayStatus } from './overlay/overlay.js';
 import { PinningMedium } from './raw-pin.js';
+import type { History } from './snapshots/history.js';
 
 export interface OpenOptions {
   readonly readOnly?: boolean;
@@ -13,20 +14,22 @@ export interface OpenOptions {
   readonly overlay?: boolean;
   /** With `readOnly`: refuses an image that is being written, and keeps writers out, so that a copy is consistent. */
   readonly steady?: boolean;
+  /** In bytes, for automatic snapshots. Left out, it is what it last was. */
+  readonly undoBudget?: number;
 }
 
 /** The content of the file decides its format. */
 export async function openImage(path: string, options: OpenOptions = {}): Promise<Image> {
-  const { readOnly = false, overlay = false, steady = false } = options;
+  const { readOnly = false, overlay = false, steady = false, undoBudget } = options;
   const status = await overlayStatus(path);
   if (status === 'committing' && !readOnly) {
     await commitOverlay(path);
-    const image = await openImage(path, { overlay });
+    const image = await openImage(path, { overlay, undoBudget });
     return withNotice(image, `${path} was in the middle of taking its overlay; that is now finished.`);
   }
   const overlaid = status === 'committing' || (overlay && (status === 'open' || !readOnly));
   const access = (readOnly ? steady : overlay) ? 'hold' : readOnly ? 'read' : 'write';
-  const file = await openFile(path, access);
+  const file = await openFile(path, access, undoBudget);
   return closingOnFailure(path, file.medium, async () => {
     const image = await plainImage(file, readOnly || overlaid);
     if (overlaid) {
@@ -46,10 +49,15 @@ export async function openImage(path: string, options: OpenOptions = {}): Promis
   });
 }
 
+/** After a flash or a restore. It takes the place of the image that `history` came from, which must not be closed. */
+export async function reopenImage(history: History): Promise<Image> {
+  return keptRaw(await plainImage(await reopenFile(history), false));
+}
+
 async function plainImage(file: OpenFile, readOnly: boolean): Promise<Image> {
-  const { path, realPath, format, kind, medium, hints, tracks, notices = [] } = file;
+  const { path, realPath, format, kind, medium, hints, tracks, history, notices = [] } = file;
   const state = await DriveState.beside(realPath, readOnly || medium.readOnly);
-  return { path, format: format.name, kind, medium, state, hints, tracks, notices };
+  return { path, format: format.name, kind, medium, state, hints, tracks, history, notices };
 }
 
 function keptRaw(image: Image): Image {

@@ -1,0 +1,79 @@
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { STATE_BYTES_HEADER, type DriveStatus } from '../control/api.js';
+import { chooseServe } from '../control/choose-serve.js';
+import type { ControlClient } from '../control/client.js';
+import { UserError } from '../errors.js';
+import { ByteReader } from '../imaging/byte-reader.js';
+import { outputFormat } from '../imaging/convert.js';
+import { stopIfAsked } from '../imaging/copy.js';
+import { buildOutput } from '../imaging/output-file.js';
+import { writeDisk, type IncomingDisk } from '../imaging/write-disk.js';
+import { formatSize } from '../text.js';
+import { addDriveOptions, type DriveFlags } from './drive-options.js';
+import { withProgress } from './progress.js';
+import type { Terminal } from './terminal.js';
+
+interface DumpFlags extends DriveFlags {
+  readonly force?: boolean;
+}
+
+type ServedImage = NonNullable<DriveStatus['image']>;
+
+export function addDump(program: Command, terminal: Terminal): void {
+  const command = program.command('dump').description('copy a drive of a running serve, as it is at this moment');
+  addDriveOptions(command.argument('<file>', 'the new image; its extension gives its format'))
+    .option('--force', 'replace the file if it exists')
+    .action((path: string, flags: DumpFlags) => dumpServed(path, flags, terminal));
+}
+
+function imageAt(drives: readonly DriveStatus[], { id, lun }: DriveFlags): ServedImage {
+  const there = drives.filter((drive) => drive.id === id);
+  const fitting = there.filter((drive) => lun === undefined || drive.lun === lun);
+  if (fitting.length !== 1) {
+    throw new UserError(`ID ${id} needs --lun with one of ${there.map((drive) => drive.lun).join(', ')}.`);
+  }
+  const [{ image }] = fitting;
+  if (image === null) throw new UserError(`ID ${id} is empty; put a medium in with "scsibridge insert".`);
+  return image;
+}
+
+async function withDownload<T>(
+  client: ControlClient,
+  { path: name, kind, blockSize }: ServedImage,
+  { id, lun, signal }: DriveFlags & { signal: AbortSignal },
+  work: (disk: IncomingDisk) => Promise<T>,
+): Promise<T> {
+  const response = await client.open('GET', '/api/dump', { query: { id, lun, state: true }, signal });
+  const body = new ByteReader(response, `The dump of ${name}`);
+  const take = (length: number): Promise<Buffer> =>
+    body.read(length).catch((error: unknown) => {
+      stopIfAsked(signal);
+      throw client.failure(error);
+    });
+  try {
+    const state = await take(Number(response.headers[STATE_BYTES_HEADER]));
+    const size = Number(response.headers['content-length']) - state.length;
+    return await work({ name, kind, size, hints: { blockSize }, state, read: (_, length) => take(length) });
+  } finally {
+    response.destroy();
+  }
+}
+
+async function dumpServed(output: string, flags: DumpFlags, terminal: Terminal): Promise<void> {
+  const signal = terminal.interrupted();
+  const { client, drives } = await chooseServe(flags);
+  const image = imageAt(drives, flags);
+  const format = outputFormat(image, output);
+  const inputs = drives.flatMap((drive) => drive.image?.realPath ?? []);
+  const size = await buildOutput(output, { replace: flags.force ?? false, inputs }, (folder) =>
+    withDownload(client, image, { ...flags, signal }, async (disk) => {
+      const path = join(folder, 'output');
+      await withProgress(terminal, { write: 'Dumping' }, (progress) =>
+        writeDisk(disk, { path, shown: output, format }, { signal, progress }),
+      );
+      return { path, result: disk.size };
+    }),
+  );
+  terminal.say(`Wrote ${output} from ID ${flags.id}: ${format.name}, ${formatSize(size)} (${size} bytes).`);
+}

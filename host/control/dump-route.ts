@@ -1,0 +1,43 @@
+import { once } from 'node:events';
+import { z } from 'zod';
+import { pieces } from '../media/medium.js';
+import { FreezableMedium, type FrozenView } from '../media/snapshots/freezable-medium.js';
+import { withScratch } from '../media/snapshots/scratch.js';
+import { placeSchema, STATE_BYTES_HEADER } from './api.js';
+import { realPathOf, type Bay } from './bay.js';
+import type { Bays } from './bays.js';
+import { streamRoute, type Exchange, type Route } from './route.js';
+import { LONGEST_SILENCE_MS } from './upload.js';
+
+const EXTENSIONS = { disk: 'img', floppy: 'img', cd: 'iso', tape: 'tap' };
+
+async function send(disk: Omit<FrozenView, 'close'>, state: Buffer, { response, signal }: Exchange): Promise<void> {
+  response.setTimeout(LONGEST_SILENCE_MS).writeHead(200, {
+    'content-type': 'application/octet-stream',
+    'content-length': state.length + disk.size,
+    [STATE_BYTES_HEADER]: state.length,
+  });
+  response.write(state);
+  for (const [offset, length] of pieces(0, disk.size)) {
+    if (!response.write(await disk.read(offset, length))) await once(response, 'drain', { signal });
+  }
+}
+
+async function dump(bay: Bay, withState: boolean, exchange: Exchange): Promise<void> {
+  const { path, kind, medium, state } = bay.image();
+  const stateNow = (): Buffer => (withState ? state.serialised() : Buffer.alloc(0));
+  exchange.response.setHeader('content-disposition', `attachment; filename="id${bay.id}.${EXTENSIONS[kind]}"`);
+  if (!(medium instanceof FreezableMedium)) return send(medium, stateNow(), exchange);
+  await withScratch(await realPathOf(path), 'dump', async (folder) => {
+    const [view, frozenState] = await bay.quietly(async () => [await medium.freeze(folder), stateNow()] as const);
+    await send(view, frozenState, exchange).finally(() => view.close());
+  });
+}
+
+export function dumpRoute(bays: Bays): Route {
+  const schema = placeSchema.extend({ state: z.stringbool().default(false) });
+  return streamRoute('GET', '/api/dump', schema, (input, exchange) => {
+    const bay = bays.at(input);
+    return bay.occupied('a dump', () => dump(bay, input.state, exchange));
+  });
+}

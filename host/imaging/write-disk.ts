@@ -1,0 +1,72 @@
+/** Makes an image file from a disk that arrives in order, and reads it back. */
+import { crc32 } from 'node:zlib';
+import { UserError } from '../errors.js';
+import { createBlankImage } from '../media/create-image.js';
+import { DriveState, statePathOf } from '../media/drive-state.js';
+import { replaceFile } from '../media/durable-file.js';
+import { probe, type Format } from '../media/formats/format.js';
+import { raw } from '../media/formats/raw.js';
+import type { Image, ImageHints } from '../media/image.js';
+import { pieces } from '../media/medium.js';
+import { PinningMedium } from '../media/raw-pin.js';
+import { withFile } from '../media/snapshots/rollback.js';
+import { stopIfAsked, writeSparsely } from './copy.js';
+
+export interface IncomingDisk {
+  /** For messages. */
+  readonly name: string;
+  readonly kind: Image['kind'];
+  readonly size: number;
+  readonly hints: ImageHints;
+  /** As `DriveState.serialised` gives it. */
+  readonly state: Buffer;
+  /** Is asked for each byte once, in order. */
+  read(offset: number, length: number): Promise<Buffer>;
+}
+
+export interface Watcher {
+  readonly signal?: AbortSignal;
+  progress(stage: 'write' | 'verify', done: number, total: number): void;
+}
+
+export function asIncoming({ path, kind, medium, hints, state }: Image): IncomingDisk {
+  return { name: path, kind, size: medium.size, hints, state: state.serialised(), read: medium.read.bind(medium) };
+}
+
+/** `shown` is the name that the file will have. Gives the disk's checksum. */
+export async function writeDisk(
+  disk: IncomingDisk,
+  { path, shown, format }: { path: string; shown: string; format: Format },
+  watcher: Watcher,
+): Promise<number> {
+  const { size, hints } = disk;
+  await createBlankImage(path, 0);
+  if (disk.state.length > 0) await replaceFile(statePathOf(path), disk.state);
+  const state = await DriveState.beside(path, false);
+  return withFile(path, false, async (file) => {
+    await format.create?.(file, { path: shown, size, hints });
+    const opened = (await format.open(await probe(shown, file))).medium;
+    const medium = format === raw && disk.kind !== 'cd' ? new PinningMedium(shown, opened, state) : opened;
+    let checksum = 0;
+    for (const [offset, length] of pieces(0, size)) {
+      stopIfAsked(watcher.signal);
+      const data = await disk.read(offset, length);
+      checksum = crc32(data, checksum);
+      await writeSparsely(medium, offset, data);
+      watcher.progress('write', offset + length, size);
+    }
+    await medium.sync();
+    return checksum;
+  });
+}
+
+export async function verifyDisk({ path, medium }: Image, checksum: number, watcher: Watcher): Promise<void> {
+  let found = 0;
+  for (const [offset, length] of pieces(0, medium.size)) {
+    stopIfAsked(watcher.signal);
+    found = crc32(await medium.read(offset, length), found);
+    watcher.progress('verify', offset + length, medium.size);
+  }
+  if (found === checksum) return;
+  throw new UserError(`The new ${path} reads back wrong, so the old one stays; check the disk that holds it.`);
+}
