@@ -3,7 +3,26 @@ export type { Bus, Port } from './bus/bus.js';
 export { LINE, lineNames } from './bus/lines.js';
 export { describeViolation, type Rule, RULES, type Violation } from './bus/rules.js';
 export type { Timings } from './bus/stopwatch.js';
-export type { Computer, ComputerOptions, Ending, Fault, Outcome, Phase, Request } from './computer/types.js';
+export type {
+  Clearing,
+  Computer,
+  ComputerOptions,
+  Ending,
+  Fault,
+  Outcome,
+  Phase,
+  Rejection,
+  Request,
+  Stray,
+} from './computer/types.js';
 export { startSimulator } from './simulator.js';
+export {
+  type DiskOptions,
+  type LoggedCommand,
+  type Target,
+  type TargetCommand,
+  type TargetOptions,
+  TransferError,
+} from './target/types.js';
 export type { Simulator, SimulatorOptions } from './types.js';
 export type { UsbCounts, UsbIdentity } from './usb/host.js';

@@ -5,17 +5,17 @@ import type { CircuitMaker } from './boards/circuit.js';
 import { BOARD_NAMES, BOARDS } from './boards/index.js';
 import { Bus } from './bus/bus.js';
 import { Checker } from './bus/checker.js';
-import { LINE } from './bus/lines.js';
 import type { Violation } from './bus/rules.js';
 import { Stopwatch } from './bus/stopwatch.js';
 import { Verdicts } from './bus/verdicts.js';
 import { Chip } from './chip/chip.js';
 import { Crash } from './chip/peripheral.js';
 import { Clock } from './clock.js';
-import { PinComputer } from './computer/computer.js';
 import type { Computer, ComputerOptions } from './computer/types.js';
+import { Devices } from './devices.js';
 import { firmwareError, loadFirmware, packagedFirmware } from './firmware-file.js';
 import { Runner } from './runner.js';
+import type { DiskOptions, Target, TargetOptions } from './target/types.js';
 import type { Simulator, SimulatorOptions } from './types.js';
 import { UsbFailure } from './usb/enumeration.js';
 import { type UsbCounts, UsbHost, type UsbIdentity } from './usb/host.js';
@@ -39,7 +39,7 @@ class Bench implements Simulator {
   private readonly board: Board;
   private readonly usb: UsbHost;
   private readonly runner: Runner;
-  private readonly computers: PinComputer[] = [];
+  private readonly devices: Devices;
   private chip: Chip | null = null;
   private plugged = false;
   private everEnumerated = false;
@@ -62,12 +62,16 @@ class Bench implements Simulator {
       {
         advance: () => this.advance(),
         activity: () => bus.edges + this.usbCounts.packetsIn + this.usbCounts.packetsOut,
-        impatient: () =>
-          this.waits > 0 || this.enumerating || this.selecting || this.computers.some(({ alone }) => alone),
+        impatient: () => this.waits > 0 || this.enumerating || this.devices.impatient,
         fail: (error) => this.end(this.explain(error)),
       },
       options,
     );
+    this.devices = new Devices(clock, bus, (start) => this.launch(start), {
+      defer: (action) => this.runner.defer(action),
+      hold: () => this.runner.hold(),
+      fail: (error) => this.end(error),
+    });
     this.usb = new UsbHost(clock, this.runner, options.usbTurnsPerFrame);
     this.usb.onAttached = () => {
       this.board.booting = false;
@@ -102,9 +106,15 @@ class Bench implements Simulator {
   }
 
   addComputer(options?: ComputerOptions): Computer {
-    const computer = new PinComputer(this.clock, this.bus, (start) => this.launch(start), options);
-    this.computers.push(computer);
-    return computer;
+    return this.devices.addComputer(options);
+  }
+
+  addTarget(options: TargetOptions): Target {
+    return this.devices.addTarget(options);
+  }
+
+  addDisk(options: DiskOptions): Target {
+    return this.devices.addDisk(options);
   }
 
   expectListening(): () => void {
@@ -160,11 +170,6 @@ class Bench implements Simulator {
 
   private get enumerating(): boolean {
     return this.plugged && this.chip !== null && this.usb.identity === null;
-  }
-
-  /** Nothing but the clock ends a selection that nobody answers. */
-  private get selecting(): boolean {
-    return (this.bus.checkedLines & (LINE.SEL | LINE.BSY)) === LINE.SEL;
   }
 
   private launch<T = void>(start: (done: (result: T) => void) => void): Promise<T> {

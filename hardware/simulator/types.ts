@@ -3,6 +3,7 @@ import type { Bus } from './bus/bus.js';
 import type { Violation } from './bus/rules.js';
 import type { Timings } from './bus/stopwatch.js';
 import type { Computer, ComputerOptions } from './computer/types.js';
+import type { DiskOptions, Target, TargetOptions } from './target/types.js';
 import type { UsbCounts, UsbIdentity } from './usb/host.js';
 
 export interface SimulatorOptions {
@@ -40,6 +41,10 @@ export interface Simulator {
   /** Opens the board's serial port, closing any earlier stream. The stream closes when the board leaves USB. */
   openSerial(): Duplex;
   addComputer(options?: ComputerOptions): Computer;
+  /** Adds another maker's drive, whose commands the caller supplies. */
+  addTarget(options: TargetOptions): Target;
+  /** Adds another maker's drive with a small command set of its own. */
+  addDisk(options: DiskOptions): Target;
   /** Until the returned function is called, any line that the board drives breaks the rule 'listening'. */
   expectListening(): () => void;
   /** Lets this much simulated time pass. */

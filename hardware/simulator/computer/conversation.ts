@@ -1,22 +1,5 @@
-import type { Outcome, Phase, Request } from './types.js';
-
-/** Q200 manual, table 5-2. */
-const MESSAGE = {
-  extended: 0x01,
-  saveDataPointer: 0x02,
-  restorePointers: 0x03,
-  initiatorDetectedError: 0x05,
-  abort: 0x06,
-  noOperation: 0x08,
-  messageParityError: 0x09,
-  linkedCommandComplete: 0x0a,
-  linkedCommandCompleteWithFlag: 0x0b,
-} as const;
-
-function isWhole(message: readonly number[]): boolean {
-  if (message[0] === MESSAGE.extended) return message.length > 1 && message.length === 2 + (message[1] || 256);
-  return message.length === (message[0] >> 4 === 2 ? 2 : 1);
-}
+import { IDENTIFY, isWhole, MESSAGE } from './messages.js';
+import type { Outcome, Phase, Rejection, Request } from './types.js';
 
 type Transcript = Pick<Outcome, 'status' | 'dataIn' | 'messagesIn' | 'messagesOut' | 'dataOutTaken' | 'shortfall'>;
 
@@ -24,6 +7,10 @@ type Transcript = Pick<Outcome, 'status' | 'dataIn' | 'messagesIn' | 'messagesOu
 export class Conversation {
   /** The last message was LINKED COMMAND COMPLETE, so a COMMAND phase belongs to the next request. */
   linked = false;
+  /** The last message was DISCONNECT, so bus free does not end the command. */
+  disconnecting = false;
+  /** The message bytes that the current phase has sent. */
+  sentInPhase: number[] = [];
   private status: number | null = null;
   private shortfall: Outcome['shortfall'] = null;
   private commandPointer = 0;
@@ -33,9 +20,9 @@ export class Conversation {
   private dataInLength = 0;
   private dataOutTaken = 0;
   private unsent: number[];
-  private sentInPhase: number[] = [];
   private incoming: number[] = [];
   private ignoringMessages = false;
+  private readonly rejections: Rejection['message'][];
   private readonly messagesIn: number[] = [];
   private readonly messagesOut: number[] = [];
 
@@ -44,6 +31,9 @@ export class Conversation {
     opening: Iterable<number>,
   ) {
     this.unsent = [...opening];
+    this.rejections = (request.rejects ?? []).flatMap(({ message, times = 1 }) =>
+      Array.from({ length: times }, () => message),
+    );
   }
 
   get wantsAttention(): boolean {
@@ -57,7 +47,14 @@ export class Conversation {
   phaseChanged(): void {
     this.sentInPhase = [];
     this.incoming = [];
-    this.ignoringMessages = false;
+    this.ignoringMessages = this.disconnecting = false;
+  }
+
+  /** `heard` are the bytes of IDENTIFY and its tag that were taken before the command was known. */
+  reconnect(heard: readonly number[]): void {
+    this.restorePointers();
+    this.messagesIn.push(...heard);
+    this.incoming = heard.slice(1);
   }
 
   send(phase: Phase): number {
@@ -115,18 +112,29 @@ export class Conversation {
 
   private receiveMessageByte(byte: number, badParity: boolean): void {
     this.messagesIn.push(byte);
-    this.linked = false;
+    this.linked = this.disconnecting = false;
     this.ignoringMessages ||= badParity;
     if (this.ignoringMessages) return;
     this.incoming.push(byte);
     if (!isWhole(this.incoming)) return;
     const [code] = this.incoming;
     this.incoming = [];
+    if (this.rejects(code)) return this.queueMessage([MESSAGE.messageReject]);
+    this.disconnecting = code === MESSAGE.disconnect;
     this.linked = code === MESSAGE.linkedCommandComplete || code === MESSAGE.linkedCommandCompleteWithFlag;
     if (code === MESSAGE.saveDataPointer) this.savedDataPointer = this.dataPointer;
-    if (code === MESSAGE.restorePointers) {
-      this.dataPointer = this.savedDataPointer;
-      this.commandPointer = 0;
-    }
+    if (code === MESSAGE.restorePointers) this.restorePointers();
+  }
+
+  private rejects(code: number): boolean {
+    const identifies = (code & IDENTIFY.flag) !== 0 || code === MESSAGE.simpleQueueTag;
+    const index = this.rejections.findIndex((name) => (name === 'identify' ? identifies : MESSAGE[name] === code));
+    if (index >= 0) this.rejections.splice(index, 1);
+    return index >= 0;
+  }
+
+  private restorePointers(): void {
+    this.dataPointer = this.savedDataPointer;
+    this.commandPointer = 0;
   }
 }

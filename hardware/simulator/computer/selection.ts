@@ -6,7 +6,6 @@ import type { Settings } from './settings.js';
 import type { Request } from './types.js';
 
 const { ATN, BSY, DATA, DB, DBP, RST, SEL } = LINE;
-const DEFAULT_INITIATOR = 7;
 
 export function* select(
   pins: Pins,
@@ -15,10 +14,12 @@ export function* select(
   attention: boolean,
 ): Script<'selected' | 'noAnswer' | 'stalled'> {
   const { port } = pins;
-  const ownBit = 1 << (request.initiator ?? DEFAULT_INITIATOR);
-  do {
+  const ownBit = 1 << (request.initiator ?? settings.id);
+  let won = request.contend === true && (yield* awaitRival(pins)) && (yield* arbitrate(pins, ownBit));
+  while (!won) {
     if (!(yield* awaitFreeBus(pins, settings.patienceNs))) return 'stalled';
-  } while (settings.arbitration && !(yield* arbitrate(pins, ownBit)));
+    won = !settings.arbitration || (yield* arbitrate(pins, ownBit));
+  }
 
   const selection = idLines(settings, request, ownBit) | (attention ? ATN : 0);
   port.drive((port.asserted & (BSY | SEL)) | selection);
@@ -45,7 +46,14 @@ function idLines(settings: Settings, { id, selectionFault }: Request, ownBit: nu
   return settings.parity ? WITH_PARITY[ids] ^ (selectionFault?.badParity ? DBP : 0) : ids;
 }
 
-function* awaitFreeBus(pins: Pins, patienceNs: number): Script<boolean> {
+/** Waits for another device to assert BSY on a free bus. */
+function* awaitRival(pins: Pins): Script<boolean> {
+  yield* pins.until(BSY | SEL | RST, 0, Infinity);
+  yield pins.change(BSY | SEL, Infinity, DELAY.BUS_SETTLE);
+  return (pins.bus.lines & (BSY | SEL)) === BSY;
+}
+
+export function* awaitFreeBus(pins: Pins, patienceNs: number): Script<boolean> {
   do {
     if (!(yield* pins.until(BSY | SEL | RST, 0, patienceNs))) return false;
     yield pins.change(BSY | SEL | RST, DELAY.BUS_SETTLE);
@@ -54,7 +62,7 @@ function* awaitFreeBus(pins: Pins, patienceNs: number): Script<boolean> {
   return true;
 }
 
-function* arbitrate(pins: Pins, ownBit: number): Script<boolean> {
+export function* arbitrate(pins: Pins, ownBit: number): Script<boolean> {
   const { bus, port } = pins;
   if (bus.lines & SEL) return false;
   port.drive(BSY | ownBit);

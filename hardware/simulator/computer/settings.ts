@@ -3,6 +3,7 @@ import type { ComputerOptions } from './types.js';
 
 const DEFAULTS = {
   name: 'computer',
+  id: 7,
   arbitration: true,
   attention: true,
   ownId: true,

@@ -37,7 +37,14 @@ export class Transfer {
     private readonly conversation: Conversation,
   ) {}
 
-  *run(): Script<Ending> {
+  reconnect(heard: readonly number[]): void {
+    this.begin('messageIn', MSG | CD | IO);
+    this.current.bytes = heard.length;
+    this.conversation.reconnect(heard);
+  }
+
+  /** `handsOver` is asked at each REQ. If it says so, the run ends as 'linked' and leaves that byte to another. */
+  *run(handsOver?: () => boolean): Script<Ending> {
     const { pins, conversation } = this;
     const { bus, port, clock } = pins;
     const { handshakeNs, patienceNs } = this.settings;
@@ -51,11 +58,12 @@ export class Transfer {
         if (pins.timedOut) return 'stalled';
       }
       if (!(bus.lines & BSY)) return 'busFree';
+      if (handsOver?.()) return 'linked';
       if ((bus.lines & PHASE) !== this.phaseLines) {
         const phase = PHASES.get(bus.lines & PHASE);
         if (phase === undefined) return 'stalled';
         if (phase === 'command' && conversation.linked) return 'linked';
-        this.begin(phase);
+        this.begin(phase, bus.lines & PHASE);
       }
 
       const fault = this.request.faults && this.faultNow(this.request.faults);
@@ -75,9 +83,9 @@ export class Transfer {
     }
   }
 
-  private begin(phase: Phase): void {
-    const { bus, clock } = this.pins;
-    this.phaseLines = bus.lines & PHASE;
+  private begin(phase: Phase, phaseLines: number): void {
+    const { clock } = this.pins;
+    this.phaseLines = phaseLines;
     this.earlierBytes = this.phases.reduce((sum, each) => (each.phase === phase ? sum + each.bytes : sum), 0);
     this.current = { phase, bytes: 0, startNs: clock.now, endNs: clock.now };
     this.phases.push(this.current);
