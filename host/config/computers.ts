@@ -73,7 +73,7 @@ export const COMPUTERS: Readonly<Record<string, Computer>> = {
     description: 'Atari ST, Mega STE, TT and Falcon',
     needs: [
       { settings: { cdbPrefix: true }, why: 'Atari host adapters put 1Fh before a CDB that ACSI cannot carry' },
-      noParity("Atari host adapters such as the Mega STE's"),
+      { settings: { parity: false }, why: "the Mega STE's host adapter is reported to need parity left unchecked" },
     ],
   },
   x68000: {

@@ -49,6 +49,7 @@ export async function describeSources(paths: readonly string[], options: SourceO
   const { parity, ...timing } = busSettingsSchema.parse(layered(...forAll));
 
   const notices = sources.flatMap((source) => source.notices);
+  for (const unit of units) notices.push(...(await discServedAsDisk(unit)));
   for (const ownId of ownIds.filter((own) => units.some(({ id }) => id === own))) {
     notices.push(`ID ${ownId} is usually the computer's own, so it may not see the drive there; choose another ID.`);
   }
@@ -67,14 +68,23 @@ async function readSource(path: string, id: number | undefined, sourceCount: num
   // One image is at ID 0 whatever its name, but several need telling apart.
   const name = id === undefined && sourceCount > 1 ? parseCardName(path) : undefined;
   const place = name !== undefined && name.id <= 7 && name.lun <= 7 ? { id: name.id, lun: name.lun } : { id };
-  // A Mac's or a sampler's CD has nothing in it that marks it as one, and is often kept locked.
-  const isLockedDisc = impliedBy(path, IMPLIED_IN_FOLDER).type === 'cd' && !(await isWritable(path));
-  const settings = isLockedDisc ? { readOnly: true } : {};
+  const settings = isNamedAsDisc(path) && !(await isWritable(path)) ? { readOnly: true } : {};
   return {
     settings: {},
     units: [{ ...place, images: [path], implied: impliedBy(path, ALWAYS_IMPLIED), settings }],
     notices: [],
   };
+}
+
+function isNamedAsDisc(path: string): boolean {
+  return impliedBy(path, IMPLIED_IN_FOLDER).type === 'cd';
+}
+
+/** A Mac's or a sampler's CD may have nothing in it that marks it as one. */
+async function discServedAsDisk({ drive, images: [path = ''], settings }: UnitDescription): Promise<string[]> {
+  const undecided = drive === 'generic' && settings.type === undefined && isNamedAsDisc(path);
+  if (!undecided || (await peek(path))?.kind !== 'disk') return [];
+  return [`${path} is served as a hard disk, as only its name marks it as a CD; add --type cd to serve it as one.`];
 }
 
 function sharedComputer(sources: readonly Source[], paths: readonly string[]): string | undefined {

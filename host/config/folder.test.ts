@@ -240,7 +240,10 @@ describe('images on the command line', () => {
     const root = card(['akai.iso'], { 'by-content.img': iso(Buffer.alloc(64 * 1024)) });
     const paths = ['akai.iso', 'by-content.img'].map((name) => join(root, name));
     for (const path of paths) chmodSync(path, 0o444);
-    expect((await describeSources(paths)).units.map(({ readOnly }) => readOnly)).toEqual([true, true]);
+    const { units, notices } = await describeSources(paths);
+    expect(units.map(({ readOnly }) => readOnly)).toEqual([true, true]);
+    expect(notices).toEqual([expect.stringMatching(/akai\.iso is served as a hard disk.*--type cd/)]);
+    expect((await describeSources(paths, { type: 'cd' })).notices).toEqual([]);
   });
 
   it('list the known names for an unknown one', async () => {
