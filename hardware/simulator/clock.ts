@@ -73,6 +73,9 @@ export type Script<T = void> = Generator<number, T, void>;
 /** Runs one script at a time. */
 export class Process {
   private script: Script | null = null;
+  /** Runs in place of the script, which waits in `call`. */
+  private callee: Script<unknown> | null = null;
+  private result: unknown;
   private readonly alarm: Alarm;
 
   constructor(clock: Clock) {
@@ -85,7 +88,15 @@ export class Process {
 
   start(script: Script): void {
     this.script = script;
+    this.callee = null;
     this.alarm.set(0);
+  }
+
+  /** Like `yield*`, for a script that wakes too often to be reached through its callers each time. It does not nest. */
+  *call<T>(script: Script<T>): Script<T> {
+    this.callee = script;
+    yield 0;
+    return this.result as T;
   }
 
   /** Cuts the script's sleep short. */
@@ -94,13 +105,20 @@ export class Process {
   }
 
   stop(): void {
-    this.script = null;
+    this.script = this.callee = null;
     this.alarm.cancel();
   }
 
   private resume(): void {
-    const script = this.script;
+    const { script, callee } = this;
     if (script === null) return;
+    if (callee !== null) {
+      const step = callee.next();
+      if (this.callee !== callee) return;
+      if (!step.done) return this.alarm.set(step.value);
+      this.callee = null;
+      this.result = step.value;
+    }
     const step = script.next();
     if (this.script !== script) return;
     if (step.done) this.script = null;

@@ -33,6 +33,6 @@ export function bareBus() {
     runner.stop();
     expect(verdicts.violations.slice(0, 5).map(describeViolation)).toEqual([]);
   });
-  const wait = (ns: number) => launch<void>((done) => clock.alarm(done).set(ns));
+  const wait = (ns: number) => launch<null>((done) => clock.alarm(() => done(null)).set(ns));
   return { clock, bus, wait, devices: new Devices(clock, bus, launch, scheduler) };
 }

@@ -1,6 +1,7 @@
 import type { RP2040 } from 'rp2350js';
 import type { Memory } from './memory.js';
 import { Crash, type Cycles, hex } from './peripheral.js';
+import { Thumb } from './thumb.js';
 
 type Cpu = RP2040['core0'];
 
@@ -30,6 +31,7 @@ export class Core {
   scr = 0;
   stackLimit = 0;
   onSendEvent = (): void => {};
+  private readonly thumb: Thumb;
   private lines = 0;
   private state: 'running' | 'wfe' | 'wfi' | 'halted' = 'running';
 
@@ -39,6 +41,7 @@ export class Core {
     private readonly memory: Memory,
     private readonly cycles: Cycles,
   ) {
+    this.thumb = new Thumb(cpu, memory);
     cpu.readUint32 = (address) => memory.read32(address | 0);
     cpu.readUint16 = (address) => memory.read16(address | 0);
     cpu.readUint8 = (address) => memory.read8(address | 0);
@@ -60,10 +63,9 @@ export class Core {
     cpu.cycles = 0;
     if (cpu.interruptsUpdated && cpu.checkForInterrupts()) this.enteredException();
     else {
-      const opcode = memory.read16(cpu.registers[PC] | 0);
-      const mend = MENDS[opcode >> 8];
-      if (mend === Mend.none) cpu.executeInstruction();
-      else this.executeMended(mend, opcode);
+      const opcode = this.thumb.fetch();
+      cpu.cycles = this.thumb.execute(opcode);
+      if (cpu.cycles === 0) this.executeMended(MENDS[opcode >> 8], opcode);
     }
     this.nextAt = this.state === 'running' ? this.cycles.now + cpu.cycles + memory.waitCycles : Infinity;
   }
@@ -130,6 +132,7 @@ export class Core {
     if (mend === Mend.trap) throw new Crash(`it reached the trap instruction ${hex(opcode)}`);
     if (mend === Mend.hint) return this.hint(opcode);
     cpu.executeInstruction();
+    if (mend === Mend.none) return;
     if (cpu.SP < this.stackLimit) throw new Crash('it overflowed its stack');
     if (mend === Mend.listWithLink) cpu.cycles++;
     // ADD Rd, PC, which jump tables use, must see the instruction's address plus 4. The emulator adds 2.

@@ -6,19 +6,12 @@ import { LINE, WITH_PARITY } from '../bus/lines.js';
 import { describeViolation } from '../bus/rules.js';
 import { Verdicts } from '../bus/verdicts.js';
 import { Clock } from '../clock.js';
+import { PHASES } from '../target/wires.js';
 import { PinComputer } from './computer.js';
 import { Pins } from './pins.js';
 import type { ComputerOptions, Phase, Request } from './types.js';
 
-const { ACK, ATN, BSY, CD, IO, MSG, REQ, SEL } = LINE;
-const PHASE_LINES = {
-  dataOut: 0,
-  dataIn: IO,
-  command: CD,
-  status: CD | IO,
-  messageOut: MSG | CD,
-  messageIn: MSG | CD | IO,
-};
+const { ACK, ATN, BSY, IO, REQ, SEL } = LINE;
 const bytes = (hex: string) => Buffer.from(hex, 'hex');
 const CDB = bytes('0a0000000100');
 
@@ -33,7 +26,7 @@ function* target(pins: Pins, acts: Act[], taken: string[]) {
   port.drive(BSY);
   yield* pins.until(SEL, 0, Infinity);
   for (const [phase, what, pauseNs = 60] of acts) {
-    const lines = BSY | PHASE_LINES[phase];
+    const lines = BSY | PHASES[phase];
     let seen = '';
     port.drive(lines);
     yield pins.sleep(800);

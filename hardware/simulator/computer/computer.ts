@@ -160,7 +160,7 @@ export class PinComputer implements Computer {
       task.selected = this.connected = true;
     }
     if (task.nexus.mayDisconnect) this.ownIds |= 1 << task.nexus.initiator;
-    yield* this.conclude(task, yield* task.transfer.run());
+    yield* this.conclude(task, yield* pins.process.call(task.transfer.run()));
   }
 
   private *reconnect(ids: number): Script {
@@ -178,7 +178,7 @@ export class PinComputer implements Computer {
       ledger.remove(task);
       this.current = task;
       this.waiveRules(task.request);
-      yield* this.conclude(task, yield* task.transfer.run());
+      yield* this.conclude(task, yield* pins.process.call(task.transfer.run()));
     } else if (ending === 'stalled') yield* this.pulseReset(DELAY.RESET_HOLD);
     else pins.port.drive(0);
   }

@@ -92,7 +92,11 @@ export class TargetWires {
   }
 
   /** Moves bytes in the current phase. Returns where it stopped: at the end, or sooner under ATN. */
-  *move(data: Uint8Array, from: number, to: number, badParityAt = -1): Script<number> {
+  move(data: Uint8Array, from: number, to: number, badParityAt = -1): Script<number> {
+    return this.pins.process.call(this.handshakes(data, from, to, badParityAt));
+  }
+
+  private *handshakes(data: Uint8Array, from: number, to: number, badParityAt: number): Script<number> {
     const { pins, handshakeNs, attentionLine } = this;
     const { bus, port } = pins;
     const phase = port.asserted & (BSY | PHASE);
