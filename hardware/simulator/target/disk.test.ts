@@ -58,7 +58,10 @@ test.each([
   const { run, reply, data, disk } = bench({ badBlocks: [3], shortSense });
   expect(await run(READ)).toMatchObject({ status: 2, dataIn: data.subarray(32, 48) });
   expect(await reply('03 00 00 00 ff 00')).toBe(sense);
-  expect(disk.log).toMatchObject([{ initiator: 7, lun: 0, cdb: bytes(READ), status: 2, bytesSent: 16 }, { status: 0 }]);
+  expect(disk.log).toMatchObject([
+    { initiator: 7, lun: 0, cdb: bytes(READ), mayDisconnect: false, status: 2, bytesSent: 16 },
+    { status: 0 },
+  ]);
 });
 
 test.each<[Partial<DiskOptions>, unknown[]]>([

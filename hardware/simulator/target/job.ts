@@ -66,12 +66,13 @@ export class Job {
   }
 
   private command(): TargetCommand {
-    const { initiator, lun, cdb, atNs } = this.entry;
+    const { initiator, lun, cdb, atNs, mayDisconnect } = this.entry;
     return {
       initiator,
       lun,
       cdb,
       atNs,
+      mayDisconnect,
       signal: this.clearing.signal,
       send: (data, options) => this.ask({ kind: 'send', data, ...options }),
       receive: async (length) => {

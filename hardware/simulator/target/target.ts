@@ -102,9 +102,18 @@ export class PinTarget implements Target {
   private *takeCommand(connection: Connection): Script {
     const { options, pins } = this;
     const cdb = yield* connection.receiveCommand(options.cdbLength ?? ((opcode) => CDB_LENGTHS[opcode >> 5]));
-    const { initiator, identify } = connection;
+    const { initiator, identify, mayDisconnect } = connection;
     const lun = identify ? identify & IDENTIFY.lun : cdb[1] >> 5;
-    const entry = { initiator, lun, cdb, atNs: pins.clock.now, status: null, bytesSent: 0, bytesReceived: 0 };
+    const entry = {
+      initiator,
+      lun,
+      cdb,
+      atNs: pins.clock.now,
+      mayDisconnect,
+      status: null,
+      bytesSent: 0,
+      bytesReceived: 0,
+    };
     this.log.push(entry);
     yield* connection.heedAttention();
     if (this.running) return yield* this.complete(connection, entry, STATUS.busy);

@@ -26,6 +26,7 @@ export interface TargetCommand {
   readonly lun: number;
   readonly cdb: Buffer;
   readonly atNs: number;
+  readonly mayDisconnect: boolean;
   /** Aborted when the command is cleared. */
   readonly signal: AbortSignal;
   /** Rejects with a TransferError on INITIATOR DETECTED ERROR. */
@@ -52,6 +53,7 @@ export interface LoggedCommand {
   lun: number;
   cdb: Buffer;
   atNs: number;
+  mayDisconnect: boolean;
   /** Null until the initiator has taken one. */
   status: number | null;
   bytesSent: number;
