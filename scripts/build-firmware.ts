@@ -1,6 +1,6 @@
 /**
- * Builds hardware/firmware/scsibridge.uf2. With --check, runs rustfmt, clippy and the Rust tests instead.
- * docs/firmware.md says which toolchains will do.
+ * Builds hardware/firmware/scsibridge.uf2, or the file that --out names. With --check, runs rustfmt, clippy and the Rust
+ * tests instead. docs/firmware.md says which toolchains will do.
  */
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
@@ -107,14 +107,15 @@ function check(toolchain: Toolchain): void {
   cargo(['test', '--locked'], toolchain.env);
 }
 
-function build(toolchain: Toolchain): void {
+function build(toolchain: Toolchain, file: string): void {
   cargoForChip(toolchain, 'build');
   const image = flashImage(readFileSync(join(FIRMWARE, 'target', TARGET, 'release/scsibridge')));
-  const scratch = join(FIRMWARE, 'target/scsibridge.uf2');
+  const scratch = `${file}.new`;
   writeFileSync(scratch, toUf2(image));
-  renameSync(scratch, join(FIRMWARE, 'scsibridge.uf2'));
-  console.log(`Wrote hardware/firmware/scsibridge.uf2: ${image.length} bytes of flash.`);
+  renameSync(scratch, file);
+  console.log(`Wrote ${file}: ${image.length} bytes of flash.`);
 }
 
-const { values } = parseArgs({ options: { check: { type: 'boolean' } } });
-(values.check ? check : build)(findToolchain());
+const { values } = parseArgs({ options: { check: { type: 'boolean' }, out: { type: 'string' } } });
+if (values.check) check(findToolchain());
+else build(findToolchain(), values.out ?? join(FIRMWARE, 'scsibridge.uf2'));

@@ -4,7 +4,12 @@ import { BOARD_NAMES, LINE } from '../../hardware/simulator/index.js';
 import { configured, powerOn, READ, TEST_UNIT_READY } from './rig.js';
 import { COMPLETE, dataStep, MS, pattern, WireHost } from './wire-host.js';
 
-const LAYOUTS = { 'bluescsi-v2': 'bluescsi-v2-new', 'bluescsi-v2-old': 'bluescsi-v2-old' };
+const BUS_CLEAR_NS = 800;
+const LAYOUTS = {
+  'bluescsi-v2': 'bluescsi-v2-new',
+  'bluescsi-v2-old': 'bluescsi-v2-old',
+  'scsibridge-1': 'scsibridge-1',
+};
 
 describe.each(BOARD_NAMES)('%s', (board) => {
   test('enumerates as a serial port, and detects its layout', async () => {
@@ -90,6 +95,7 @@ describe.each(BOARD_NAMES)('%s', (board) => {
     expect(outcome.endNs - outcome.startNs).toBeGreaterThanOrEqual(49 * MS);
     expect(outcome.endNs - outcome.startNs).toBeLessThan(60 * MS);
     expect((await computer.run(READ)).status).toBe(8);
+    await simulator.wait(BUS_CLEAR_NS);
     expect(simulator.bus.lines).toBe(0);
   });
 

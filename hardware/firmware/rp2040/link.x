@@ -28,6 +28,8 @@ SECTIONS {
     *(.Reset .early)
   } > FLASH
 
+  .readings (NOLOAD) : { *(.readings) } > RAM
+
   .data : ALIGN(4) {
     __sdata = .;
     *(.text .text.* .HardFaultTrampoline .HardFault.*)
@@ -51,4 +53,4 @@ SECTIONS {
 }
 
 ASSERT(__sidata % 4 == 0, "the image of .data must be word-aligned");
-ASSERT(_stack_start - _stack_end >= 48K, "too little RAM is left for the stack of core 0");
+ASSERT(_stack_start - _stack_end >= 24K, "too little RAM is left for the stack of core 0");

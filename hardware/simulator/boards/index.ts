@@ -12,7 +12,7 @@ export const BOARDS: Readonly<Record<string, CircuitMaker>> = {
 };
 
 /** The boards that can be a target. The first is the default. */
-export const BOARD_NAMES: readonly string[] = ['bluescsi-v2', 'bluescsi-v2-old'];
+export const BOARD_NAMES: readonly string[] = ['bluescsi-v2', 'bluescsi-v2-old', 'scsibridge-1'];
 
 /** The boards that can be an initiator. */
 export const INITIATOR_BOARD_NAMES: readonly string[] = ['scsibridge-1', 'bluescsi-v2-initiator'];

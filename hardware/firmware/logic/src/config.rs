@@ -4,12 +4,32 @@ use crate::Fault;
 use crate::fields::Reader;
 
 pub const MAX_CDB: usize = 16;
-const MAX_TIMEOUT_MS: u32 = 600_000;
+pub(crate) const MAX_TIMEOUT_MS: u32 = 600_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Board {
     BlueScsiV2New = 1,
     BlueScsiV2Old,
+    Scsibridge1,
+}
+
+/// The bits of `abilities`.
+pub mod ability {
+    pub const TARGET: u32 = 1 << 0;
+    pub const RESELECTION: u32 = 1 << 3;
+    pub const INITIATOR: u32 = 1 << 4;
+    pub const LISTENING: u32 = 1 << 5;
+    pub const BUS_RESET: u32 = 1 << 6;
+    pub const SHARED_BUS: u32 = 1 << 7;
+}
+
+pub fn abilities(board: Option<Board>) -> u32 {
+    use ability::*;
+    match board {
+        None | Some(Board::BlueScsiV2Old) => TARGET,
+        Some(Board::BlueScsiV2New) => TARGET | INITIATOR,
+        Some(Board::Scsibridge1) => TARGET | RESELECTION | INITIATOR | LISTENING | BUS_RESET | SHARED_BUS,
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,6 +92,7 @@ impl Config {
             0 => None,
             1 => Some(Board::BlueScsiV2New),
             2 => Some(Board::BlueScsiV2Old),
+            3 => Some(Board::Scsibridge1),
             _ => return Err(Fault::Unsupported),
         };
         let [check_parity, sel_latch, sel_held, ignore_attention, busy_without_host] = fields.flags()?;

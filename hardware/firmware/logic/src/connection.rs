@@ -1,7 +1,7 @@
 //! One connection, from BSY to bus free: the opening, then the host's turns.
 
 use crate::bus::{Bus, Halt, Phase, time_left};
-use crate::host::Host;
+use crate::host::{Host, Silence};
 use crate::phases::Phases;
 use crate::report::{Outcome, Received, Selected, Stop};
 use crate::ring::{BUFFER_SIZE, Ring};
@@ -33,9 +33,13 @@ impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
         selected.end_time = self.phases.bus.now();
         let Some(ending) = self.conclude(end) else { return };
         (selected.stop, selected.attention, selected.next_turn) = ending;
-        let mut turn = selected.next_turn;
+        let turn = selected.next_turn;
         self.host.tell::<B>(Event::Selected(selected), &self.received);
+        self.run_turns(turn);
+    }
 
+    /// Returns with the bus released.
+    pub fn run_turns(&mut self, mut turn: u32) {
         while turn != 0 {
             let mut outcome = Outcome { turn, ..Outcome::default() };
             self.received.clear();
@@ -214,21 +218,14 @@ impl<'a, 'h, B: Bus> Connection<'a, 'h, B> {
     }
 
     fn await_host<T>(&mut self, mut poll: impl FnMut(&mut BusSide) -> Option<T>) -> Result<T, Halt> {
-        let mut heard = self.host.side.state.last_heard.get();
-        let mut silent_since = self.phases.bus.now();
+        let mut silence = Silence::new(self.host, self.phases.bus.now(), self.phases.settings.host_timeout_us);
         loop {
             self.check_still_wanted()?;
             if let Some(value) = poll(&mut self.host.side) {
                 return Ok(value);
             }
-            let latest = self.host.side.state.last_heard.get();
-            if latest != heard {
-                (heard, silent_since) = (latest, latest);
-            }
-            match time_left(self.phases.bus.now(), silent_since, self.phases.settings.host_timeout_us) {
-                Some(left) => self.phases.bus.sleep(left),
-                None => self.host.abandon::<B>(),
-            }
+            let left = silence.bear::<B>(self.host, || self.phases.bus.now());
+            self.phases.bus.sleep(left);
         }
     }
 

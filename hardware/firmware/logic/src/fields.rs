@@ -1,5 +1,7 @@
 //! Little-endian fields.
 
+use heapless::Vec;
+
 use crate::Fault;
 
 /// Reads a message's fields, which may run on from its body into its payload.
@@ -30,6 +32,14 @@ impl<'a> Reader<'a> {
 
     pub fn u32_in(&mut self, range: core::ops::RangeInclusive<u32>) -> Result<u32, Fault> {
         Some(self.u32()?).filter(|value| range.contains(value)).ok_or(Fault::Malformed)
+    }
+
+    pub fn list<const N: usize>(&mut self, length: u8) -> Result<Vec<u8, N>, Fault> {
+        let mut bytes = Vec::new();
+        for _ in 0..length {
+            bytes.push(self.u8()?).map_err(|_| Fault::Malformed)?;
+        }
+        Ok(bytes)
     }
 
     /// One byte, with the first flag in bit 0.

@@ -1,28 +1,37 @@
 //! Everything in the firmware that has no hardware in it.
 //!
-//! [`link::Link`] speaks the wire protocol (firmware-protocol/README.md) on one core. [`target::Target`] sequences the
-//! bus on the other, through the [`bus::Bus`] trait. They meet only in [`shared`].
+//! [`link::Link`] speaks the wire protocol (firmware-protocol/README.md) on one core. [`station::Station`] sequences
+//! the bus on the other, through the traits of [`bus`] and [`wires`]. They meet only in [`shared`].
 #![no_std]
 
+mod agenda;
 pub mod bus;
+pub mod call;
 pub mod cell;
 pub mod config;
 mod connection;
 pub mod fields;
+pub mod follow;
+mod handshaker;
 mod host;
+mod initiator;
 pub mod link;
+mod listener;
 pub mod outbox;
 pub mod parity;
 mod phases;
 pub mod platform;
 pub mod receiver;
+mod recorder;
 pub mod report;
 pub mod request;
 pub mod ring;
 pub mod shared;
+pub mod station;
 pub mod step;
-pub mod target;
+mod target;
 mod turn;
+pub mod wires;
 
 /// Why the board ends a session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

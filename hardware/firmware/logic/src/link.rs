@@ -3,15 +3,18 @@
 use heapless::Deque;
 
 use crate::Fault;
+use crate::agenda::Agenda;
+use crate::call::{Attempt, Call};
 use crate::cell::MAX_PAYLOAD;
-use crate::config::{Board, Config};
+use crate::config::{Board, Config, abilities, ability};
+use crate::follow::Follow;
 use crate::outbox::{Outbox, Stamp};
 use crate::platform::Platform;
 use crate::receiver::{Frame, Receiver};
 use crate::report::{Identity, Lines, Report};
 use crate::request::{Request, Script};
 use crate::shared::{Event, InEpoch, LinkSide};
-use crate::turn::Turn;
+use crate::turn::Role;
 
 const MAX_UNANSWERED: usize = 32;
 
@@ -25,9 +28,10 @@ struct Session {
     sent: u8,
     received: u8,
     unwelcomed_nonce: Option<u32>,
-    turn: Option<Turn>,
+    agenda: Agenda,
     questions: Deque<Question, MAX_UNANSWERED>,
-    board: Option<Board>,
+    /// The layout and the IDs, once configured.
+    setup: Option<(Option<Board>, u8)>,
     unanswered_configures: u32,
 }
 
@@ -38,8 +42,19 @@ impl Session {
         Stamp { session: self.number, sequence }
     }
 
-    fn open_turn(&mut self, number: u32) -> Option<&mut Turn> {
-        self.turn.as_mut().filter(|turn| turn.number == number)
+    fn require(&self, needed: u32) -> Result<(), Fault> {
+        let (board, _) = self.setup.ok_or(Fault::Malformed)?;
+        if abilities(board) & needed == needed { Ok(()) } else { Err(Fault::Unsupported) }
+    }
+
+    fn check_call(&self, call: &Call) -> Result<(), Fault> {
+        let ids = self.setup.map_or(0, |(_, ids)| ids);
+        if !call.reselects {
+            let shares = call.arbitrates || call.attention || ids != 0;
+            return self.require(ability::INITIATOR | if shares { ability::SHARED_BUS } else { 0 });
+        }
+        self.require(ability::RESELECTION)?;
+        if ids & call.own_id() != 0 { Ok(()) } else { Err(Fault::Malformed) }
     }
 }
 
@@ -102,6 +117,7 @@ impl<'a, P: Platform> Link<'a, P> {
         if self.end.outbox.cell().is_none() {
             self.end.post_next();
         }
+        self.end.give_job();
         self.end.outbox.cell()
     }
 
@@ -117,6 +133,13 @@ impl<P: Platform> End<'_, P> {
             self.open(nonce);
             return Ok(());
         }
+        if let (Ok(Request::Listen(Some(_)) | Request::ResetBus), Some(Session { setup: None, .. })) =
+            (&request, &self.session)
+        {
+            // The bus core joins a session by taking a configuration.
+            self.waiting_config = Some(Config::default());
+            self.apply_config()?;
+        }
         let session = self.session.as_mut().ok_or(Fault::Corrupt)?;
         if (frame.header.session, frame.header.sequence) != (session.number, session.received) {
             return Err(Fault::Corrupt);
@@ -126,29 +149,47 @@ impl<P: Platform> End<'_, P> {
         let mut ask = |question| session.questions.push_back(question).map_err(|_| Fault::Overrun);
         match request? {
             Request::Configure(mut fields) => {
-                let config = self.waiting_config.insert(Config::read(&mut fields)?);
-                config.board = config.board.or(self.identity.detected);
-                session.board = config.board;
+                self.waiting_config = Some(Config::read(&mut fields)?);
                 session.unanswered_configures += 1;
-                self.hand_over_config();
+                self.apply_config()?;
             }
             Request::Script { turn, mut script, data } => {
-                if let Some(turn) = session.open_turn(turn) {
-                    turn.accept_script::<P>(Script::read(&mut script)?, data, &mut self.side)?;
-                    self.platform.wake_bus_core();
-                }
+                session.agenda.script::<P>(turn, Script::read(&mut script)?, data, &mut self.side)?;
             }
-            Request::Data { turn, data } => {
-                if let Some(turn) = session.open_turn(turn) {
-                    turn.accept_data::<P>(data, &self.side.state.ring)?;
-                    self.platform.wake_bus_core();
-                }
+            Request::Data { turn, data } => session.agenda.data::<P>(turn, data, &self.side)?,
+            Request::Call(call) => {
+                session.check_call(&call)?;
+                session.agenda.call(call, &self.side)?;
+            }
+            Request::Cancel { turn } => session.agenda.cancel(turn, &self.side),
+            Request::Follow(mut fields) => session.agenda.follow(Follow::read(&mut fields)?, &mut self.side)?,
+            Request::ResetBus => {
+                session.require(ability::BUS_RESET)?;
+                session.agenda.forbid_listening()?;
+                self.platform.reset_bus();
+            }
+            Request::Listen(data_limit) => {
+                data_limit.map_or(Ok(()), |_| session.require(ability::LISTENING))?;
+                session.agenda.listen(data_limit, &self.side)?;
             }
             Request::Ping { token, ballast } => ask(Question::Ping { token, ballast })?,
             Request::Probe => ask(Question::Probe)?,
             Request::Bootloader => self.platform.enter_bootloader(),
             Request::Hello { .. } | Request::Ballast => {}
         }
+        self.platform.wake_bus_core();
+        Ok(())
+    }
+
+    fn apply_config(&mut self) -> Result<(), Fault> {
+        let (Some(config), Some(session)) = (&mut self.waiting_config, &mut self.session) else { return Ok(()) };
+        config.board = config.board.or(self.identity.detected);
+        // Its signature is never in doubt, and one family's pin map would assert lines on the other.
+        if (config.board == Some(Board::Scsibridge1)) != (self.identity.detected == Some(Board::Scsibridge1)) {
+            return Err(Fault::Unsupported);
+        }
+        session.setup = Some((config.board, config.ids));
+        self.hand_over_config();
         Ok(())
     }
 
@@ -162,9 +203,9 @@ impl<P: Platform> End<'_, P> {
             sent: 0,
             received: 1,
             unwelcomed_nonce: Some(nonce),
-            turn: None,
+            agenda: Agenda::default(),
             questions: Deque::new(),
-            board: None,
+            setup: None,
             unanswered_configures: 0,
         });
     }
@@ -201,7 +242,17 @@ impl<P: Platform> End<'_, P> {
         if let Some((stamp, fault)) = self.unsent_fault.take() {
             self.outbox.post(stamp, Report::Fault(fault), &mut self.platform);
         } else {
-            self.post_opening().or_else(|| self.post_bus_news()).or_else(|| self.post_answer());
+            self.post_opening()
+                .or_else(|| self.post_verdict())
+                .or_else(|| self.post_bus_news())
+                .or_else(|| self.post_answer());
+        }
+    }
+
+    fn give_job(&mut self) {
+        let Some(session) = self.session.as_mut().filter(|_| self.waiting_config.is_none()) else { return };
+        if session.agenda.give_job(&mut self.side) {
+            self.platform.wake_bus_core();
         }
     }
 
@@ -210,10 +261,15 @@ impl<P: Platform> End<'_, P> {
     fn post_opening(&mut self) -> Option<()> {
         let session = self.session.as_mut()?;
         let report = match session.unwelcomed_nonce.take() {
-            Some(nonce) => Report::Welcome { nonce, identity: &self.identity, time: self.platform.now() },
+            Some(nonce) => Report::Welcome {
+                nonce,
+                identity: &self.identity,
+                abilities: abilities(self.identity.detected),
+                time: self.platform.now(),
+            },
             None if session.unanswered_configures > 0 && self.waiting_config.is_none() => {
                 session.unanswered_configures -= 1;
-                Report::Configured(session.board)
+                Report::Configured(session.setup.and_then(|(board, _)| board))
             }
             None => return None,
         };
@@ -221,35 +277,66 @@ impl<P: Platform> End<'_, P> {
         Some(())
     }
 
+    fn post_verdict(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let attempt = Attempt { verdict: session.agenda.own_verdict()?, attention: false, time: self.platform.now() };
+        let report = session.agenda.conclude(attempt, &mut self.side)?;
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        Some(())
+    }
+
     fn post_bus_news(&mut self) -> Option<()> {
         let session = self.session.as_mut()?;
-        let state = self.side.state;
+        let (ring, epoch) = (&self.side.state.ring, self.side.state.epoch.get());
         // Look for the event first: all the data that came before it is then in the ring.
-        let event = self.side.events.peek().filter(|event| event.epoch == state.epoch.get());
-        if let Some(turn) = &mut session.turn {
-            let number = turn.number;
-            if let Some(length) = turn.data_due(&state.ring, event.is_some()) {
-                let fill =
-                    |payload: &mut [u8]| state.ring.consume(length, |bytes, at| payload[at].copy_from_slice(bytes));
-                self.outbox.post_bulk(session.stamp(), Report::Data { turn: number }, length, fill, &mut self.platform);
-                self.platform.wake_bus_core();
-                return Some(());
+        let has_event = self.side.events.peek().is_some_and(|event| event.epoch == epoch);
+        if let Some((report, length)) = session.agenda.bulk_due(ring, has_event) {
+            // A stream that outruns USB must not starve the host's pings.
+            if matches!(session.questions.front(), Some(Question::Ping { ballast: 0, .. } | Question::Probe)) {
+                return None;
             }
-            if event.is_none() {
-                let report = Report::Credit { turn: number, consumed: turn.take_credit(&state.ring)? };
-                self.outbox.post(session.stamp(), report, &mut self.platform);
-                return Some(());
-            }
+            let fill = |payload: &mut [u8]| ring.consume(length, |bytes, at| payload[at].copy_from_slice(bytes));
+            self.outbox.post_bulk(session.stamp(), report, length, fill, &mut self.platform);
+            self.platform.wake_bus_core();
+            return Some(());
         }
-        let news = &event?.value;
+        if has_event {
+            return self.post_event();
+        }
+        let turn = session.agenda.open.as_mut()?;
+        let report = Report::Credit { turn: turn.number, consumed: turn.take_credit(ring)? };
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        Some(())
+    }
+
+    fn post_event(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let news = &self.side.events.peek()?.value;
         let bytes = self.side.bytes.peek().filter(|_| news.has_bytes).map_or(&[][..], |bytes| bytes);
-        let (report, next_turn) = match &news.event {
-            Event::Selected(selected) => (Report::Selected { selected, messages: bytes }, selected.next_turn),
-            Event::Outcome(outcome) => (Report::Outcome { outcome, received: bytes }, outcome.next_turn),
-            &Event::Reset { time } => (Report::Reset { time }, 0),
+        let agenda = &mut session.agenda;
+        agenda.pass_to(
+            news.event.next_turn(),
+            if matches!(news.event, Event::Followed(_)) { Role::Initiator } else { Role::Target },
+        );
+        let report = match &news.event {
+            Event::Selected(selected) => Report::Selected { selected, messages: bytes },
+            Event::Outcome(outcome) => Report::Outcome { outcome, received: bytes },
+            Event::Followed(followed) => Report::Followed { followed, messages: bytes },
+            &Event::Reset { time } => {
+                agenda.note_reset();
+                Report::Reset { time }
+            }
+            &Event::Attempt(attempt) => {
+                let report = agenda.conclude(attempt, &mut self.side).expect("only a waiting turn gives a call");
+                self.platform.wake_bus_core();
+                report
+            }
+            &Event::Listening(on) => {
+                agenda.is_listening = on;
+                Report::Listening(on)
+            }
         };
         self.outbox.post(session.stamp(), report, &mut self.platform);
-        session.turn = Turn::open(next_turn, &state.ring);
         self.side.drop_event();
         Some(())
     }

@@ -2,6 +2,9 @@
 
 use core::mem::MaybeUninit;
 
+pub const BIT: u16 = 1 << 8;
+pub const DATA_BUS: u32 = 0x1FF;
+
 static LEVELS: [u16; 256] = {
     let mut levels = [0; 256];
     let mut byte = 0u16;
@@ -15,6 +18,11 @@ static LEVELS: [u16; 256] = {
 
 pub fn levels(byte: u8) -> u16 {
     LEVELS[usize::from(byte)]
+}
+
+/// From a reading of all the pins.
+pub fn on_pins(pins: u32) -> u16 {
+    (pins & DATA_BUS) as u16
 }
 
 pub fn byte(levels: u16) -> u8 {

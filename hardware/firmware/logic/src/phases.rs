@@ -160,7 +160,7 @@ impl<'a, B: Bus> Phases<'a, B> {
 }
 
 /// As far as the bytes so far can tell.
-fn message_length(message: &[u8]) -> usize {
+pub fn message_length(message: &[u8]) -> usize {
     const EXTENDED: u8 = 0x01;
     match *message {
         [EXTENDED] | [0x20..=0x2F, ..] => 2,

@@ -12,5 +12,7 @@ pub trait Platform: Crc {
     /// Fills the whole of `to`, which is as long as `from`.
     fn copy(from: &[u8], to: &mut [MaybeUninit<u8>]);
     fn wake_bus_core(&mut self);
+    /// Returns once RST has been held for long enough.
+    fn reset_bus(&mut self);
     fn enter_bootloader(&mut self);
 }

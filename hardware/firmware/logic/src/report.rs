@@ -3,13 +3,14 @@
 use heapless::Vec;
 
 use crate::Fault;
+use crate::call::Attempt;
 use crate::config::{Board, MAX_CDB};
 use crate::fields::Writer;
+use crate::follow::Followed;
 use crate::ring::BUFFER_SIZE;
 use crate::step::MAX_STEPS;
 
 const PROTOCOL_VERSION: u16 = 1;
-const ABILITY_TARGET: u32 = 1;
 const NO_INITIATOR: u8 = 0xFF;
 
 /// The longest extended message.
@@ -69,7 +70,11 @@ pub mod line {
     pub const BSY: u32 = 10;
     pub const ACK: u32 = 11;
     pub const RST: u32 = 12;
+    pub const MSG: u32 = 13;
     pub const SEL: u32 = 14;
+    pub const CD: u32 = 15;
+    pub const REQ: u32 = 16;
+    pub const IO: u32 = 17;
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -91,7 +96,7 @@ pub struct Lines {
 
 #[derive(Clone, Copy)]
 pub enum Report<'a> {
-    Welcome { nonce: u32, identity: &'a Identity, time: u32 },
+    Welcome { nonce: u32, identity: &'a Identity, abilities: u32, time: u32 },
     Configured(Option<Board>),
     Selected { selected: &'a Selected, messages: &'a [u8] },
     Data { turn: u32 },
@@ -102,6 +107,10 @@ pub enum Report<'a> {
     Credit { turn: u32, consumed: u32 },
     Reset { time: u32 },
     Fault(Fault),
+    Attempt { turn: u32, attempt: Attempt, lost_arbitrations: u16 },
+    Followed { followed: &'a Followed, messages: &'a [u8] },
+    Listening(bool),
+    Heard,
 }
 
 impl Report<'_> {
@@ -118,17 +127,21 @@ impl Report<'_> {
             Self::Credit { .. } => 0x89,
             Self::Reset { .. } => 0x8A,
             Self::Fault(_) => 0x8B,
+            Self::Attempt { .. } => 0xA0,
+            Self::Followed { .. } => 0xB0,
+            Self::Listening(_) => 0xC0,
+            Self::Heard => 0xC1,
         }
     }
 
     pub fn write(&self, fields: &mut Writer) {
         let board_code = |board: Option<Board>| board.map_or(0, |board| board as u8);
         match *self {
-            Self::Welcome { nonce, identity, time } => fields
+            Self::Welcome { nonce, identity, abilities, time } => fields
                 .u16(PROTOCOL_VERSION)
                 .u32(nonce)
                 .bytes(&[board_code(identity.detected), identity.watchdog_restart.into()])
-                .u32(ABILITY_TARGET)
+                .u32(abilities)
                 .u32(BUFFER_SIZE)
                 .u32(time)
                 .bytes(&identity.source_hash),
@@ -147,7 +160,7 @@ impl Report<'_> {
                 .bytes(&selected.cdb),
             Self::Data { turn } => fields.u32(turn),
             Self::Pong { token, time } => fields.u32(token).u32(time),
-            Self::Ballast => fields,
+            Self::Ballast | Self::Heard => fields,
             Self::Lines(lines) => fields
                 .u32(lines.time)
                 .u32(lines.levels.asserted)
@@ -171,6 +184,22 @@ impl Report<'_> {
             Self::Credit { turn, consumed } => fields.u32(turn).u32(consumed),
             Self::Reset { time } => fields.u32(time),
             Self::Fault(fault) => fields.u8(fault as u8),
+            Self::Attempt { turn, attempt, lost_arbitrations } => fields
+                .u32(turn)
+                .bytes(&[attempt.verdict as u8, attempt.attention.into()])
+                .u16(lost_arbitrations)
+                .u32(attempt.time),
+            Self::Followed { followed, messages } => fields
+                .u32(followed.turn)
+                .u32(followed.next_turn)
+                .bytes(&[followed.stop as u8, followed.phase, followed.status.is_some().into()])
+                .bytes(&[followed.status.unwrap_or(0), followed.message_count, followed.cdb_count])
+                .u32(followed.data_count)
+                .u32(followed.pad_count)
+                .u32(followed.end_time)
+                .u16(messages.len() as u16)
+                .bytes(messages),
+            Self::Listening(on) => fields.u8(on.into()),
         };
     }
 }

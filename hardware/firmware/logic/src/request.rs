@@ -3,6 +3,7 @@
 use heapless::Vec;
 
 use crate::Fault;
+use crate::call::Call;
 use crate::fields::Reader;
 use crate::receiver::Frame;
 use crate::step::{MAX_STEPS, Step};
@@ -28,14 +29,34 @@ impl Script {
 
 /// The large requests are left unread, so that the common ones are cheap to pass around.
 pub enum Request<'a> {
-    Hello { nonce: u32 },
+    Hello {
+        nonce: u32,
+    },
     Configure(Reader<'a>),
-    Script { turn: u32, script: Reader<'a>, data: &'a [u8] },
-    Data { turn: u32, data: &'a [u8] },
-    Ping { token: u32, ballast: u32 },
+    Script {
+        turn: u32,
+        script: Reader<'a>,
+        data: &'a [u8],
+    },
+    Data {
+        turn: u32,
+        data: &'a [u8],
+    },
+    Ping {
+        token: u32,
+        ballast: u32,
+    },
     Ballast,
     Probe,
     Bootloader,
+    Call(Call),
+    Cancel {
+        turn: u32,
+    },
+    Follow(Reader<'a>),
+    ResetBus,
+    /// With the data limit, or `None` to stop.
+    Listen(Option<u32>),
 }
 
 impl<'a> Request<'a> {
@@ -59,6 +80,15 @@ impl<'a> Request<'a> {
             0x06 => Self::Ballast,
             0x07 => Self::Probe,
             0x08 => Self::Bootloader,
+            0x20 => Self::Call(Call::read(&mut fields, true)?),
+            0x21 => Self::Cancel { turn: fields.u32()? },
+            0x30 => Self::Call(Call::read(&mut fields, false)?),
+            0x31 => Self::Follow(fields),
+            0x32 => Self::ResetBus,
+            0x40 => {
+                let [on] = fields.flags()?;
+                Self::Listen(on.then_some(fields.u32()?))
+            }
             _ => return Err(Fault::Unsupported),
         })
     }

@@ -36,7 +36,7 @@ impl<'a> Ring<'a> {
         Self { bytes: storage.0.as_mut_ptr().cast(), written, read, awaited, storage: PhantomData }
     }
 
-    /// Only between turns, when the bus core is not looking.
+    /// Only as it changes hands, when the bus core is not using it.
     pub(crate) fn clear(&self) {
         for position in [&self.written, &self.read, &self.awaited] {
             position.store(0, Release);
@@ -93,6 +93,43 @@ impl<'a> Ring<'a> {
         }
         self.read.store(read.wrapping_add(length as u32), Release);
     }
+
+    pub(crate) fn append(&self, bytes: &[u8]) {
+        self.prepare(bytes.len(), |piece, place| {
+            // SAFETY: the two are as long as each other, and nothing else refers to free bytes.
+            unsafe { core::ptr::copy_nonoverlapping(bytes[place].as_ptr(), piece.as_mut_ptr().cast(), piece.len()) }
+        });
+        self.commit(bytes.len());
+    }
+
+    /// Shows `fill` one piece of the free bytes, and commits as many as it says that it wrote.
+    pub(crate) fn fill_some<T>(
+        &self,
+        most: u32,
+        fill: impl FnOnce(&mut [MaybeUninit<u8>]) -> (usize, T),
+    ) -> (usize, T) {
+        let (start, length) = first_piece(self.written(), most.min(self.room()));
+        // SAFETY: as in `prepare`.
+        let filled = fill(unsafe { core::slice::from_raw_parts_mut(self.bytes.add(start).cast(), length) });
+        self.commit(filled.0);
+        filled
+    }
+
+    /// Shows `take` one piece of the oldest bytes, and frees as many as it says that it took.
+    pub(crate) fn take_some<T>(&self, most: u32, take: impl FnOnce(&[u8]) -> (usize, T)) -> (usize, T) {
+        let read = self.read();
+        let (start, length) = first_piece(read, most.min(self.held()));
+        // SAFETY: as in `consume`.
+        let taken = take(unsafe { core::slice::from_raw_parts(self.bytes.add(start), length) });
+        self.read.store(read.wrapping_add(taken.0 as u32), Release);
+        taken
+    }
+}
+
+/// Its start and length.
+fn first_piece(position: u32, most: u32) -> (usize, usize) {
+    let start = position % BUFFER_SIZE;
+    (start as usize, most.min(BUFFER_SIZE - start) as usize)
 }
 
 fn pieces(position: u32, length: usize) -> impl Iterator<Item = (usize, Range<usize>)> {

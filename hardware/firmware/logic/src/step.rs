@@ -68,9 +68,6 @@ impl Step {
 }
 
 fn read_message(fields: &mut Reader) -> Result<Vec<u8, MAX_MESSAGE_IN>, Fault> {
-    let mut bytes = Vec::new();
-    for _ in 0..fields.u8()? {
-        bytes.push(fields.u8()?).map_err(|_| Fault::Malformed)?;
-    }
-    if bytes.is_empty() { Err(Fault::Malformed) } else { Ok(bytes) }
+    let length = fields.u8()?;
+    if length == 0 { Err(Fault::Malformed) } else { fields.list(length) }
 }

@@ -13,9 +13,9 @@ use crate::shared::{BusSide, Event};
 const SECOND_LOOK_US: u32 = 100;
 
 pub struct Target<'a, B> {
-    bus: B,
-    host: Host<'a>,
-    config: Config,
+    pub bus: B,
+    pub host: Host<'a>,
+    pub config: Config,
     /// The unanswered selection that stands on the bus, and when it was last looked at.
     passed_over: Option<(u16, u32)>,
 }
@@ -25,8 +25,8 @@ impl<'a, B: Bus> Target<'a, B> {
         Self { bus, host: Host::new(side), config: Config::default(), passed_over: None }
     }
 
-    /// Deals with one piece of news, which may be a whole connection, or sleeps.
-    pub fn turn_once(&mut self) {
+    /// Deals with one piece of news, which may be a whole connection, and returns whether there was any.
+    pub fn attend(&mut self) -> bool {
         if self.host.side.configs.ready() {
             self.take_config();
         } else if self.bus.was_reset() {
@@ -36,8 +36,9 @@ impl<'a, B: Bus> Target<'a, B> {
         } else if let Some(levels) = self.bus.take_selection() {
             self.consider(levels);
         } else {
-            self.idle();
+            return false;
         }
+        true
     }
 
     fn take_config(&mut self) {
@@ -53,17 +54,16 @@ impl<'a, B: Bus> Target<'a, B> {
         B::wake_link_core();
     }
 
-    fn idle(&mut self) {
+    /// Takes a second look at a selection that was passed over, if one is due. Returns how long the core may sleep.
+    pub fn look_again(&mut self) -> u32 {
         self.passed_over = self.passed_over.filter(|_| self.bus.standing_selection().is_some());
-        let Some((_, looked)) = &mut self.passed_over else { return self.bus.sleep(u32::MAX) };
+        let Some((_, looked)) = &mut self.passed_over else { return u32::MAX };
         let now = self.bus.now();
-        match time_left(now, *looked, SECOND_LOOK_US) {
-            Some(left) => self.bus.sleep(left),
-            None => {
-                *looked = now;
-                self.bus.relatch_selection();
-            }
-        }
+        time_left(now, *looked, SECOND_LOOK_US).unwrap_or_else(|| {
+            *looked = now;
+            self.bus.relatch_selection();
+            SECOND_LOOK_US
+        })
     }
 
     fn consider(&mut self, levels: u16) {

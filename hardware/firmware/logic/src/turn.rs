@@ -1,11 +1,11 @@
-//! The link's view of the open turn: it checks scripts against the rules, and keeps the data flowing.
+//! The link's view of a turn: it checks scripts against the rules, and keeps the data flowing.
 
 use crate::Fault;
 use crate::cell::MAX_PAYLOAD;
+use crate::follow::Follow;
 use crate::platform::Platform;
 use crate::request::Script;
 use crate::ring::Ring;
-use crate::shared::{LinkSide, Order};
 use crate::step::{MAX_STEPS, Step};
 
 /// Credits cost a packet each, so they are saved up unless the bus is waiting.
@@ -13,12 +13,22 @@ pub const CREDIT_INTERVAL: u32 = 16 * 1024;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Direction {
-    In,
-    Out,
+    FromHost,
+    ToHost,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Target,
+    Initiator,
 }
 
 pub struct Turn {
     pub number: u32,
+    /// Whether the host has sent any.
+    pub has_data: bool,
+    pub has_buffer: bool,
+    role: Role,
     direction: Option<Direction>,
     steps: usize,
     complete: bool,
@@ -26,44 +36,66 @@ pub struct Turn {
 }
 
 impl Turn {
-    pub fn open(number: u32, ring: &Ring) -> Option<Self> {
-        ring.clear();
-        (number != 0).then_some(Self { number, direction: None, steps: 0, complete: false, credited: 0 })
+    pub fn new(number: u32, role: Role) -> Self {
+        Self {
+            number,
+            has_data: false,
+            has_buffer: false,
+            role,
+            direction: None,
+            steps: 0,
+            complete: false,
+            credited: 0,
+        }
     }
 
-    /// No step reaches the bus unless the whole message is in order.
-    pub fn accept_script<P: Platform>(
-        &mut self,
-        script: Script,
-        data: &[u8],
-        side: &mut LinkSide,
-    ) -> Result<(), Fault> {
+    pub fn moves_data(&self) -> bool {
+        self.direction.is_some()
+    }
+
+    pub fn check_script(&mut self, script: &Script) -> Result<(), Fault> {
         self.steps += script.steps.len();
         let may_end_at = if script.more { None } else { script.steps.len().checked_sub(1) };
         let ends_early = script.steps.iter().enumerate().any(|(at, step)| step.ends_turn() && Some(at) != may_end_at);
-        if self.complete || ends_early || self.steps > MAX_STEPS || (self.steps == 0 && !script.more) {
+        let is_bad_count = self.steps > MAX_STEPS || (self.steps == 0 && !script.more);
+        if self.role != Role::Target || self.complete || ends_early || is_bad_count {
             return Err(Fault::Malformed);
         }
         for step in &script.steps {
             match step {
-                Step::DataIn(_) => self.set_direction(Direction::In)?,
-                Step::DataOut(_) => self.set_direction(Direction::Out)?,
+                Step::DataIn(_) => self.set_direction(Direction::FromHost)?,
+                Step::DataOut(_) => self.set_direction(Direction::ToHost)?,
                 _ => {}
             }
         }
-        self.accept_data::<P>(data, &side.state.ring)?;
         self.complete = !script.more;
-        for step in script.steps.into_iter().map(Some).chain(self.complete.then_some(None)) {
-            side.orders.enqueue(Order { turn: self.number, step }).map_err(|_| Fault::Overrun)?;
-        }
         Ok(())
     }
 
-    pub fn accept_data<P: Platform>(&mut self, data: &[u8], ring: &Ring) -> Result<(), Fault> {
+    pub fn check_follow(&mut self, follow: &Follow) -> Result<(), Fault> {
+        if self.role != Role::Initiator || core::mem::replace(&mut self.complete, true) {
+            return Err(Fault::Malformed);
+        }
+        match (follow.data_length, follow.sending) {
+            (0, _) => Ok(()),
+            (_, true) => self.set_direction(Direction::FromHost),
+            (_, false) => self.set_direction(Direction::ToHost),
+        }
+    }
+
+    pub fn check_data(&mut self, data: &[u8]) -> Result<(), Fault> {
         if data.is_empty() {
             return Ok(());
         }
-        self.set_direction(Direction::In)?;
+        self.has_data = true;
+        self.set_direction(Direction::FromHost)
+    }
+
+    pub fn store<P: Platform>(data: &[u8], ring: &Ring) -> Result<(), Fault> {
+        // In a turn whose data goes to the host, the ring is the bus core's to write.
+        if data.is_empty() {
+            return Ok(());
+        }
         if data.len() > ring.room() as usize {
             return Err(Fault::Overrun);
         }
@@ -77,7 +109,7 @@ impl Turn {
         let consumed = ring.read();
         let owed = consumed.wrapping_sub(self.credited);
         let due = owed >= CREDIT_INTERVAL || (owed > 0 && ring.is_starved(self.credited));
-        (due && self.direction == Some(Direction::In)).then(|| {
+        (due && self.direction == Some(Direction::FromHost)).then(|| {
             self.credited = consumed;
             consumed
         })
@@ -87,7 +119,7 @@ impl Turn {
     pub fn data_due(&self, ring: &Ring, ended: bool) -> Option<usize> {
         let held = ring.held() as usize;
         let due = held >= MAX_PAYLOAD || (held > 0 && (ended || ring.is_starved(ring.read())));
-        (due && self.direction == Some(Direction::Out)).then_some(held.min(MAX_PAYLOAD))
+        (due && self.direction == Some(Direction::ToHost)).then_some(held.min(MAX_PAYLOAD))
     }
 
     fn set_direction(&mut self, direction: Direction) -> Result<(), Fault> {

@@ -1,4 +1,4 @@
-//! The DMA channel that carries samples between memory and the handshake's FIFOs.
+//! The DMA channel that carries samples between memory and the FIFOs of PIO0's first state machine.
 
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
@@ -24,17 +24,32 @@ pub fn acknowledge_wake() {
 /// # Safety
 /// The samples must be left alone until the channel is idle or aborted.
 pub unsafe fn start_sending(samples: *const u16, count: usize) {
-    start(samples as u32, pio0().txf(0).as_ptr() as u32, count, TREQ_SEL_A::PIO0_TX0);
+    start(samples as u32, pio0().txf(0).as_ptr() as u32, count, TREQ_SEL_A::PIO0_TX0, None);
 }
 
 /// # Safety
 /// As for `start_sending`.
 pub unsafe fn start_receiving(samples: *mut u16, count: usize) {
-    start(pio0().rxf(0).as_ptr() as u32, samples as u32, count, TREQ_SEL_A::PIO0_RX0);
+    start(pio0().rxf(0).as_ptr() as u32, samples as u32, count, TREQ_SEL_A::PIO0_RX0, None);
+}
+
+/// Writes whole words round and round, until it has written 2³² - 1 of them.
+///
+/// # Safety
+/// The size is a power of two to which the ring is aligned, and the ring is the channel's until it is aborted.
+pub unsafe fn start_circling(ring: *mut u32, size: usize) {
+    start(pio0().rxf(0).as_ptr() as u32, ring as u32, usize::MAX, TREQ_SEL_A::PIO0_RX0, Some(size.ilog2() as u8));
+}
+
+/// The words written since `start_circling`.
+pub fn circled() -> u32 {
+    let written = !(samples_left() as u32);
+    compiler_fence(SeqCst);
+    written
 }
 
 #[inline(always)]
-fn start(from: u32, to: u32, count: usize, pace: TREQ_SEL_A) {
+fn start(from: u32, to: u32, count: usize, pace: TREQ_SEL_A, ring_bits: Option<u8>) {
     let sending = pace == TREQ_SEL_A::PIO0_TX0;
     put!(channel().ch_read_addr(), from);
     put!(channel().ch_write_addr(), to);
@@ -42,6 +57,10 @@ fn start(from: u32, to: u32, count: usize, pace: TREQ_SEL_A) {
     compiler_fence(SeqCst);
     channel().ch_ctrl_trig().write(|w| {
         w.data_size().size_halfword().incr_read().bit(sending).incr_write().bit(!sending);
+        if let Some(bits) = ring_bits {
+            // SAFETY: the field takes any size up to 32 KiB.
+            unsafe { w.data_size().size_word().ring_sel().set_bit().ring_size().bits(bits) };
+        }
         // SAFETY: a channel that is chained to itself is not chained.
         unsafe { w.chain_to().bits(CHANNEL as u8) };
         w.treq_sel().variant(pace).high_priority().set_bit().en().set_bit()

@@ -1,11 +1,12 @@
 //! The first thing to run, from flash, before code is copied to RAM.
 //!
-//! On old boards the pull-downs that reset leaves turn on the REQ and I/O drivers, and the copy takes tens of
-//! milliseconds on the ring oscillator. It is assembly because no Rust may run before its statics exist.
+//! On old boards the pull-downs that reset leaves turn on the REQ and I/O drivers, as they do ACK's on a board
+//! jumpered as initiator, and the copy takes tens of milliseconds on the ring oscillator. It is assembly because
+//! no Rust may run before its statics exist.
 
 use core::mem::MaybeUninit;
 
-use crate::boards::bluescsi_v2::{BSY_OUT, IO_OUT, NEW_REQ_OUT, OLD_REQ_OUT};
+use crate::boards::bluescsi_v2::{BSY_OUT, INITIATOR_ACK_OUT, IO_OUT, NEW_REQ_OUT, OLD_REQ_OUT};
 
 #[unsafe(link_section = ".uninit.levels")]
 static mut LEVELS: MaybeUninit<u32> = MaybeUninit::uninit();
@@ -30,14 +31,14 @@ core::arch::global_asm!(
     "    cmp r2, r1",
     "    bne 2b",
     "    ldr r0, ={SIO}",
-    "    ldr r1, =(1 << {BSY}) | (1 << {IO}) | (1 << {NEW_REQ}) | (1 << {OLD_REQ})",
+    "    ldr r1, =(1 << {BSY}) | (1 << {IO}) | (1 << {NEW_REQ}) | (1 << {OLD_REQ}) | (1 << {ACK})",
     "    str r1, [r0, #{GPIO_OUT}]",
     "    str r1, [r0, #{GPIO_OE}]",
     "    ldr r1, [r0, #{GPIO_IN}]",
     "    ldr r0, ={LEVELS}",
     "    str r1, [r0]",
     "    movs r1, #{FUNCTION_SIO}",
-    ".irp pin, {OLD_REQ}, {NEW_REQ}, {IO}, {BSY}",
+    ".irp pin, {OLD_REQ}, {NEW_REQ}, {IO}, {BSY}, {ACK}",
     "    ldr r0, ={GPIO0_CTRL} + 8 * \\pin",
     "    str r1, [r0]",
     ".endr",
@@ -55,6 +56,7 @@ core::arch::global_asm!(
     GPIO0_CTRL = const 0x4001_4004_u32,
     FUNCTION_SIO = const 5,
     BSY = const BSY_OUT,
+    ACK = const INITIATOR_ACK_OUT,
     IO = const IO_OUT,
     NEW_REQ = const NEW_REQ_OUT,
     OLD_REQ = const OLD_REQ_OUT,

@@ -37,6 +37,20 @@ fn releaser() -> StateMachine {
     StateMachine { pio: pio0(), index: 1 }
 }
 
+/// Never runs for the handshake. It drives the data pins for the processor.
+fn presenter() -> StateMachine {
+    StateMachine { pio: pio0(), index: 2 }
+}
+
+/// Drives GPIO 0 to 8 until `let_go`.
+#[inline(always)]
+pub fn present(levels: u16) {
+    presenter().give(u32::from(levels) | (u32::MAX << DATA_PINS));
+    presenter().execute(PULL);
+    presenter().execute(const { Op::OUT { destination: OutDestination::PINS, bit_count: DATA_PINS }.encode() });
+    presenter().execute(OSR_TO_DIRECTIONS);
+}
+
 #[inline(always)]
 pub fn let_go() {
     put!(pio0().ctrl(), 0);
@@ -50,6 +64,19 @@ pub struct Handshake {
 
 impl Handshake {
     pub fn new() -> Self {
+        pio0().sm_irq(0).irq_inte().write(|w| w.sm0().set_bit());
+        // SAFETY: the pin number is valid.
+        mover().registers().sm_execctrl().modify(|_, w| unsafe { w.side_en().set_bit().jmp_pin().bits(ATN_IN) });
+        releaser().registers().sm_execctrl().modify(|_, w| w.side_en().set_bit());
+        releaser().execute(const { mov(MovDestination::OSR, MovOperation::None, MovSource::NULL) });
+        // SAFETY: the count is valid.
+        presenter().registers().sm_pinctrl().write(|w| unsafe { w.out_count().bits(DATA_PINS) });
+        let mut handshake = Self { send_label: 0, receive_label: 0 };
+        handshake.load();
+        handshake
+    }
+
+    pub fn load(&mut self) {
         // Side-set is REQ. Y counts down from one less than the bytes. X is 0 to ignore ATN, which is the jump pin, and
         // is looked at once ACK has gone: an initiator asserts it before that (section 5.5.2).
         let programs = pio::pio_asm!(
@@ -84,12 +111,7 @@ impl Handshake {
             "    irq wait 0",
         );
         state_machine::load(pio0(), &programs.program.code);
-        pio0().sm_irq(0).irq_inte().write(|w| w.sm0().set_bit());
-        // SAFETY: the pin number is valid.
-        mover().registers().sm_execctrl().modify(|_, w| unsafe { w.side_en().set_bit().jmp_pin().bits(ATN_IN) });
-        releaser().registers().sm_execctrl().modify(|_, w| w.side_en().set_bit());
-        releaser().execute(const { mov(MovDestination::OSR, MovOperation::None, MovSource::NULL) });
-        Self { send_label: programs.public_defines.send, receive_label: programs.public_defines.receive }
+        (self.send_label, self.receive_label) = (programs.public_defines.send, programs.public_defines.receive);
     }
 
     /// Takes over the pins, with REQ negated throughout. Only while the bus is released.

@@ -7,6 +7,7 @@ mod bulk;
 mod chip;
 mod dma;
 mod early;
+mod edges;
 mod handshake;
 mod pins;
 mod port;
@@ -24,7 +25,7 @@ use rp2040_hal::{Sio, Watchdog, clocks, pac};
 use scsibridge_logic::report::Identity;
 use scsibridge_logic::ring::Storage;
 use scsibridge_logic::shared::Shared;
-use scsibridge_logic::target::Target;
+use scsibridge_logic::station::Station;
 
 const CRYSTAL_HZ: u32 = 12_000_000;
 
@@ -54,13 +55,11 @@ static mut STORAGE: Storage = Storage::UNINITIALISED;
 fn main() -> ! {
     let mut chip = pac::Peripherals::take().unwrap();
     chip::start_blocks();
-    pins::park();
+    let detected = boards::detect(early::levels_at_reset());
+    let family = boards::Family::of(detected);
+    pins::park(family);
 
-    let identity = Identity {
-        detected: boards::detect(early::levels_at_reset()),
-        watchdog_restart: chip::note_start(),
-        source_hash: SHORT_SOURCE_HASH,
-    };
+    let identity = Identity { detected, watchdog_restart: chip::note_start(), source_hash: SHORT_SOURCE_HASH };
     let mut watchdog = Watchdog::new(chip.WATCHDOG);
     let Ok(clocks) = clocks::init_clocks_and_plls(
         CRYSTAL_HZ,
@@ -85,9 +84,9 @@ fn main() -> ! {
     let mut fifo = Sio::new(chip.SIO).fifo;
     Multicore::new(&mut chip.PSM, &mut chip.PPB, &mut fifo).cores()[1]
         .spawn(BUS_CORE_STACK.take().unwrap(), move || {
-            let mut target = Target::new(port::Port::new(), bus_side);
+            let mut station = Station::new(port::Port::new(family), bus_side);
             loop {
-                target.turn_once();
+                station.turn_once();
             }
         })
         .unwrap();

@@ -1,11 +1,14 @@
 //! The pins that the processor drives and reads itself. The data bus and REQ belong to `handshake`.
+//!
+//! Both families share the pins that watch the bus, the idle word and the overrides. The names here are BlueSCSI's.
 
 use rp2040_hal::pac::io_bank0::gpio::gpio_ctrl::FUNCSEL_A;
 use scsibridge_logic::bus::Phase;
 use scsibridge_logic::report::{Levels, line};
 
 use crate::boards::bluescsi_v2::*;
-use crate::chip::{ATOMIC_CLEAR, ATOMIC_SET, io, pads, put, sio};
+use crate::boards::{Family, scsibridge_1};
+use crate::chip::{ATOMIC_CLEAR, ATOMIC_SET, io, pads, put, sio, spin_ns};
 
 const DATA: u32 = (1 << DATA_PINS) - 1;
 const DIRECTION: u32 = 1 << DATA_DIRECTION;
@@ -16,7 +19,13 @@ const BSY: u32 = 1 << BSY_OUT;
 
 const CONTROL_OUTPUTS: [u8; 4] = [BSY_OUT, IO_OUT, NEW_REQ_OUT, OLD_REQ_OUT];
 const SHARED: [u8; 2] = [SEL_IN_CD_OUT, BSY_IN_MSG_OUT];
-const IDLE: u32 = BSY | IO | CD | MSG | (1 << NEW_REQ_OUT) | (1 << OLD_REQ_OUT);
+const INITIATOR_SEL: u32 = 1 << INITIATOR_SEL_OUT;
+const INITIATOR_ACK: u32 = 1 << INITIATOR_ACK_OUT;
+/// The levels at which every output of every board is off.
+const IDLE: u32 = BSY | IO | CD | MSG | (1 << NEW_REQ_OUT) | (1 << OLD_REQ_OUT) | INITIATOR_SEL | INITIATOR_ACK;
+
+/// The standard asks for 25 µs.
+const RESET_HOLD_NS: u32 = 30_000;
 
 pub fn levels() -> u32 {
     sio().gpio_in().read().bits()
@@ -27,21 +36,27 @@ pub fn is_asserted(levels: u32, pin: u8) -> bool {
 }
 
 /// The data bus, if these levels are a selection. Only while the bus is released.
-pub fn selection(levels: u32) -> Option<u16> {
+pub fn selection(family: Family, levels: u32) -> Option<u16> {
     let selecting = is_asserted(levels, SEL_IN_CD_OUT) && !is_asserted(levels, BSY_IN_MSG_OUT);
-    (selecting && !is_asserted(levels, RST_IN)).then_some((levels & DATA) as u16)
+    let reselecting = family == Family::Scsibridge1 && is_asserted(levels, scsibridge_1::IO_IN);
+    (selecting && !reselecting && !is_asserted(levels, RST_IN)).then_some((levels & DATA) as u16)
 }
 
-/// Turns every buffer off, in a way that is right for both layouts.
-pub fn park() {
+/// Turns every buffer off. For BlueSCSI it is right for both layouts.
+pub fn park(family: Family) {
+    use scsibridge_1::{CD_IN, IO_IN, MSG_IN, REQ_IN};
+    let (outputs, own_inputs): (&[u8], &[u8]) = match family {
+        Family::BlueScsiV2 => (&[BSY_OUT, IO_OUT, NEW_REQ_OUT, OLD_REQ_OUT, DATA_DIRECTION], &[]),
+        Family::Scsibridge1 => (&scsibridge_1::OUTPUTS, &[IO_IN, CD_IN, MSG_IN, REQ_IN]),
+    };
     put!(sio().gpio_out(), IDLE);
-    put!(sio().gpio_oe(), (IDLE | DIRECTION) & !(CD | MSG));
-    for pin in CONTROL_OUTPUTS.into_iter().chain([DATA_DIRECTION]) {
+    put!(sio().gpio_oe(), outputs.iter().fold(0, |mask, pin| mask | (1 << pin)));
+    for &pin in outputs {
         give_to(pin, FUNCSEL_A::SIO);
-        pads().gpio(pin.into()).write(|w| w.pde().clear_bit().slewfast().set_bit());
+        pads().gpio(pin.into()).write(|w| w.pde().clear_bit().pue().bit(IDLE & (1 << pin) != 0).slewfast().set_bit());
     }
     // Several buffers float their output when they are off, and that must read as negated.
-    for pin in (0..DATA_PINS).chain(SHARED).chain([RST_IN, ACK_IN, ATN_IN]) {
+    for pin in (0..DATA_PINS).chain(SHARED).chain([RST_IN, ACK_IN, ATN_IN]).chain(own_inputs.iter().copied()) {
         pads().gpio(pin.into()).write(|w| w.pde().clear_bit().pue().set_bit().slewfast().set_bit());
         give_to(pin, FUNCSEL_A::SIO);
     }
@@ -51,13 +66,13 @@ pub fn give_to(pin: u8, function: FUNCSEL_A) {
     io().gpio(pin.into()).gpio_ctrl().write(|w| w.funcsel().variant(function));
 }
 
-pub fn assert_busy() {
+pub fn assert_bluescsi_busy() {
     put!(sio().gpio_oe_set(), MSG);
     put!(sio().gpio_out_clr(), BSY);
 }
 
 /// MSG, C/D and I/O change in one write.
-pub fn set_phase(phase: Phase, driving_data: bool) {
+pub fn set_bluescsi_phase(phase: Phase, driving_data: bool) {
     let asserted = match phase {
         Phase::DataOut => 0,
         Phase::DataIn => IO,
@@ -76,6 +91,41 @@ pub fn turn_data_buffers_out() {
 
 pub fn turn_data_buffers_in() {
     put!(sio().gpio_out_clr(), DIRECTION);
+}
+
+pub fn close_data_latch() {
+    put!(sio().gpio_out_clr(), 1 << scsibridge_1::DATA_OPEN);
+}
+
+pub fn assert_bluescsi_sel() {
+    put!(sio().gpio_out_clr(), INITIATOR_SEL);
+    put!(sio().gpio_oe_set(), INITIATOR_SEL);
+}
+
+/// Driving it high first spares the wait for its pull-up.
+pub fn negate_bluescsi_sel() {
+    put!(sio().gpio_out_set(), INITIATOR_SEL);
+    spin_ns(24);
+    put!(sio().gpio_oe_clr(), INITIATOR_SEL);
+}
+
+pub fn turn_bluescsi_to_initiator() {
+    [NEW_REQ_OUT, IO_OUT].into_iter().for_each(|pin| write_override(pin, ATOMIC_SET, FORCE_INPUT));
+    put!(sio().gpio_oe_set(), INITIATOR_ACK);
+}
+
+pub fn turn_bluescsi_to_target() {
+    [NEW_REQ_OUT, IO_OUT].into_iter().for_each(|pin| write_override(pin, ATOMIC_CLEAR, FORCE_INPUT));
+    put!(sio().gpio_oe_clr(), INITIATOR_ACK);
+}
+
+/// By an override, so that it outlasts the release with which the board answers its own RST. From either core.
+pub fn reset_bus(family: Family) {
+    if family == Family::Scsibridge1 {
+        write_override(scsibridge_1::RST_OUT, ATOMIC_SET, FORCE_HIGH);
+        spin_ns(RESET_HOLD_NS);
+        write_override(scsibridge_1::RST_OUT, ATOMIC_CLEAR, FORCE_HIGH);
+    }
 }
 
 /// Releases BSY, the phase lines and the data buffers in one write.
@@ -103,28 +153,47 @@ pub fn end_forced_idle() {
     write_overrides(ATOMIC_CLEAR);
 }
 
+#[inline(always)]
+fn write_override(pin: u8, alias: usize, bits: u32) {
+    let control = io().gpio(pin.into()).gpio_ctrl().as_ptr();
+    // SAFETY: every register of this block has these aliases.
+    unsafe { control.wrapping_byte_add(alias).write_volatile(bits) }
+}
+
 fn write_overrides(alias: usize) {
-    let write = |pin: u8, bits: u32| {
-        let control = io().gpio(pin.into()).gpio_ctrl().as_ptr();
-        // SAFETY: every register of this block has these aliases.
-        unsafe { control.wrapping_byte_add(alias).write_volatile(bits) }
-    };
+    let write = |pin, bits| write_override(pin, alias, bits);
+    write(scsibridge_1::ENABLE, FORCE_LOW);
     (0..DATA_PINS).for_each(|pin| write(pin, FORCE_INPUT));
     write(DATA_DIRECTION, FORCE_LOW);
     CONTROL_OUTPUTS.into_iter().for_each(|pin| write(pin, FORCE_HIGH));
     SHARED.into_iter().for_each(|pin| write(pin, FORCE_INPUT));
+    write(INITIATOR_ACK_OUT, FORCE_HIGH);
+    write(INITIATOR_SEL_OUT, FORCE_HIGH);
 }
 
 /// What the board can see of the bus at this moment.
-pub fn bus_levels() -> Levels {
+pub fn bus_levels(family: Family) -> Levels {
+    use scsibridge_1::{CD_IN, ENABLE, IO_IN, MSG_IN, REQ_IN};
     let pins = levels();
-    let connected = is_asserted(pins, BSY_OUT);
-    let visible = if connected {
-        [(RST_IN, line::RST), (BSY_OUT, line::BSY), (ATN_IN, line::ATN), (ACK_IN, line::ACK)].as_slice()
-    } else {
-        [(RST_IN, line::RST), (BSY_IN_MSG_OUT, line::BSY), (SEL_IN_CD_OUT, line::SEL)].as_slice()
+    let visible: &[(u8, u32)] = match family {
+        Family::Scsibridge1 => &[
+            (ATN_IN, line::ATN),
+            (BSY_IN_MSG_OUT, line::BSY),
+            (ACK_IN, line::ACK),
+            (RST_IN, line::RST),
+            (MSG_IN, line::MSG),
+            (SEL_IN_CD_OUT, line::SEL),
+            (CD_IN, line::CD),
+            (REQ_IN, line::REQ),
+            (IO_IN, line::IO),
+        ],
+        Family::BlueScsiV2 if is_asserted(pins, BSY_OUT) => {
+            &[(RST_IN, line::RST), (BSY_OUT, line::BSY), (ATN_IN, line::ATN), (ACK_IN, line::ACK)]
+        }
+        Family::BlueScsiV2 => &[(RST_IN, line::RST), (BSY_IN_MSG_OUT, line::BSY), (SEL_IN_CD_OUT, line::SEL)],
     };
-    let data = if pins & DIRECTION == 0 { DATA } else { 0 };
+    let may_drive_data = if family == Family::Scsibridge1 { 1 << ENABLE } else { DIRECTION };
+    let data = if pins & may_drive_data == 0 { DATA } else { 0 };
     visible.iter().fold(Levels { asserted: !pins & data, readable: data }, |levels, &(pin, line)| Levels {
         asserted: levels.asserted | (u32::from(is_asserted(pins, pin)) << line),
         readable: levels.readable | (1 << line),

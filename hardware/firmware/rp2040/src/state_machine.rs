@@ -52,6 +52,10 @@ impl StateMachine {
 
     pub fn run_from(self, label: i32) {
         self.execute(JUMP | label as u16);
+        self.resume();
+    }
+
+    pub fn resume(self) {
         self.control(ATOMIC_SET, 1 << self.index);
     }
 
@@ -68,6 +72,11 @@ impl StateMachine {
         self.registers().sm_execctrl().modify(|_, w| unsafe { w.jmp_pin().bits(pin) });
     }
 
+    pub fn wrap(self, pio::Wrap { source, target }: pio::Wrap) {
+        // SAFETY: any address is valid.
+        self.registers().sm_execctrl().modify(|_, w| unsafe { w.wrap_top().bits(source).wrap_bottom().bits(target) });
+    }
+
     pub fn has_received(self) -> bool {
         self.pio.fstat().read().rxempty().bits() & (1 << self.index) == 0
     }
@@ -76,6 +85,7 @@ impl StateMachine {
         self.pio.rxf(self.index).read().bits()
     }
 
+    #[inline(always)]
     pub fn give(self, word: u32) {
         put!(self.pio.txf(self.index), word);
     }

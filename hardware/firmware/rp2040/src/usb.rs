@@ -16,6 +16,7 @@ use usb_device::bus::UsbBusAllocator;
 use usb_device::prelude::*;
 use usbd_serial::{CdcAcmClass, USB_CLASS_CDC};
 
+use crate::boards::Family;
 use crate::port::HEARTBEAT;
 use crate::sleep::{Alarm, Sleeper};
 use crate::{bulk, chip, pins};
@@ -25,7 +26,7 @@ const WATCHDOG_PERIOD: MicrosDurationU32 = MicrosDurationU32::secs(1);
 /// A Pico, its buffers and a terminator with every line asserted.
 const MAX_POWER_MA: usize = 500;
 
-struct Chip;
+struct Chip(Family);
 
 impl Crc for Chip {
     fn crc32(&mut self, bytes: &[u8]) -> u32 {
@@ -39,7 +40,7 @@ impl Platform for Chip {
     }
 
     fn levels(&self) -> Levels {
-        pins::bus_levels()
+        pins::bus_levels(self.0)
     }
 
     fn copy(from: &[u8], to: &mut [MaybeUninit<u8>]) {
@@ -48,6 +49,10 @@ impl Platform for Chip {
 
     fn wake_bus_core(&mut self) {
         cortex_m::asm::sev();
+    }
+
+    fn reset_bus(&mut self) {
+        pins::reset_bus(self.0);
     }
 
     fn enter_bootloader(&mut self) {
@@ -68,7 +73,7 @@ pub fn serve(bus: UsbBus, side: LinkSide, identity: Identity, mut watchdog: Watc
         .device_class(USB_CLASS_CDC)
         .build();
 
-    let mut link = Link::new(Chip, side, identity);
+    let mut link = Link::new(Chip(Family::of(identity.detected)), side, identity);
     let sleeper = Sleeper::new(Alarm::LinkCore, &[Interrupt::USBCTRL_IRQ]);
     let mut packet = Aligned([0; CELL]);
     let mut transfer_is_open = false;

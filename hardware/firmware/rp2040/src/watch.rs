@@ -14,6 +14,10 @@ pub struct Watch {
     selection_label: i32,
 }
 
+fn reset() -> StateMachine {
+    StateMachine { pio: pio1(), index: 0 }
+}
+
 fn selection() -> StateMachine {
     StateMachine { pio: pio1(), index: 1 }
 }
@@ -51,9 +55,8 @@ impl Watch {
         pio1().sm_irq(0).irq_inte().write(|w| w.sm0().set_bit());
         pio1().sm_irq(1).irq_inte().write(|w| w.sm1().set_bit().sm1_rxnempty().set_bit());
 
-        let reset = StateMachine { pio: pio1(), index: 0 };
-        reset.jump_on(RST_IN);
-        reset.run_from(programs.public_defines.reset);
+        reset().jump_on(RST_IN);
+        reset().run_from(programs.public_defines.reset);
 
         selection().jump_on(BSY_IN_MSG_OUT);
         let watch = Self { selection_label: programs.public_defines.selection };
@@ -66,7 +69,7 @@ impl Watch {
         selection().has_received().then(|| selection().take())
     }
 
-    /// For while its pins are outputs.
+    /// For while its pins are outputs, or the selections are not the target's business.
     pub fn stop_selection(&self) {
         selection().stop();
         selection().use_fifos(Fifos::TransmitOnly);
@@ -77,6 +80,15 @@ impl Watch {
         selection().use_fifos(Fifos::ReceiveOnly);
         selection().restart();
         selection().run_from(self.selection_label);
+    }
+
+    /// For while the pin of RST is an output.
+    pub fn pause_reset(&self) {
+        reset().stop();
+    }
+
+    pub fn resume_reset(&self) {
+        reset().resume();
     }
 
     /// The end of SEL only wakes the core, which then reads the pin.

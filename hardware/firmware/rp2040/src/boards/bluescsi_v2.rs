@@ -2,6 +2,7 @@
 //! DB25 2024.01a and Centronics 2024.03a (old). All but `DATA_DIRECTION` are active low.
 
 use scsibridge_logic::config::Board;
+use scsibridge_logic::wires::Wiring;
 
 /// DB0-7 and DBP are GPIO 0 to 8.
 pub const DATA_PINS: u8 = 9;
@@ -11,7 +12,7 @@ pub const DATA_DIRECTION: u8 = 9;
 pub const SEL_IN_CD_OUT: u8 = 18;
 /// Likewise: it must be driven before BSY is, or MSG would copy BSY.
 pub const BSY_IN_MSG_OUT: u8 = 20;
-/// Never an output: on new boards, low asserts SEL.
+/// An output only for the initiator's selection: on new boards, low asserts SEL.
 pub const RST_IN: u8 = 21;
 pub const IO_OUT: u8 = 22;
 /// ACK and ATN can be read only while BSY is ours.
@@ -26,6 +27,22 @@ pub const OLD_REQ_OUT: u8 = 17;
 /// On old boards this goes to the serial header.
 const I2C_DATA: u8 = 16;
 
+// The Desktop board as initiator, with J10 on `Initiator` and J11 fitted. While BSY is not ours its buffers face the
+// other way. Nothing drives ATN or RST, and SEL cannot be read.
+pub const INITIATOR_SEL_OUT: u8 = RST_IN;
+pub const INITIATOR_ACK_OUT: u8 = ACK_IN;
+pub const INITIATOR_WIRING: Wiring = Wiring {
+    io: 1 << IO_OUT,
+    cd: 1 << SEL_IN_CD_OUT,
+    msg: 1 << ATN_IN,
+    req: 1 << NEW_REQ_OUT,
+    ack: 0,
+    atn: 0,
+    bsy: 1 << BSY_IN_MSG_OUT,
+    sel: 0,
+    rst: 1 << RST_IN,
+};
+
 /// Takes the levels under the pull-downs that reset leaves, so nothing is driven to find out.
 ///
 /// Only new boards pull both I²C pins up. Taking a new board for old is harmless (REQ never comes), but the reverse
@@ -36,12 +53,5 @@ pub fn detect(levels: u32) -> Option<Board> {
         // A buffer's bus-hold may keep REQ high.
         (false, _) => Some(Board::BlueScsiV2Old),
         (true, false) => None,
-    }
-}
-
-pub fn req_pin(board: Board) -> u8 {
-    match board {
-        Board::BlueScsiV2New => NEW_REQ_OUT,
-        Board::BlueScsiV2Old => OLD_REQ_OUT,
     }
 }

@@ -1,16 +1,22 @@
-//! The SCSI port: the bus core's hardware, behind the logic's `Bus` trait.
+//! The SCSI port: the bus core's hardware, behind the logic's traits. The target's side is here.
+
+mod caller;
+mod follower;
+mod tap;
 
 use rp2040_hal::pac::Interrupt;
 use scsibridge_logic::bus::{Bus, Halt, Moved, Phase, Run, time_left};
 use scsibridge_logic::config::Board;
 use scsibridge_logic::shared::Published;
+use scsibridge_logic::wires::{Wires, Wiring};
 
-use crate::boards::bluescsi_v2::{ATN_IN, SEL_IN_CD_OUT};
+use crate::boards::bluescsi_v2::{self, ATN_IN, SEL_IN_CD_OUT};
+use crate::boards::{Family, scsibridge_1};
 use crate::chip::spin_ns;
 use crate::handshake::{self, Handshake};
 use crate::sleep::{Alarm, Sleeper};
 use crate::watch::Watch;
-use crate::{boards, chip, dma, pins, reset};
+use crate::{boards, chip, dma, edges, pins, reset};
 
 /// Moves on for as long as the bus core is well.
 pub static HEARTBEAT: Published = Published::new();
@@ -28,6 +34,11 @@ const DMA_FLIGHT_NS: u32 = 200;
 const CHUNK: usize = 96;
 
 pub struct Port {
+    family: Family,
+    /// The initiator's ACK, as a mask.
+    ack_out: u32,
+    is_initiator: bool,
+    readings_taken: u32,
     watch: Watch,
     handshake: Handshake,
     sleeper: Sleeper,
@@ -37,9 +48,17 @@ pub struct Port {
 
 impl Port {
     /// On the bus core.
-    pub fn new() -> Self {
-        let lines = [Interrupt::PIO0_IRQ_0, Interrupt::PIO1_IRQ_1, Interrupt::DMA_IRQ_0];
+    pub fn new(family: Family) -> Self {
+        let lines = [Interrupt::PIO0_IRQ_0, Interrupt::PIO1_IRQ_1, Interrupt::DMA_IRQ_0, Interrupt::IO_IRQ_BANK0];
         let port = Self {
+            family,
+            ack_out: 1
+                << match family {
+                    Family::BlueScsiV2 => bluescsi_v2::INITIATOR_ACK_OUT,
+                    Family::Scsibridge1 => scsibridge_1::ACK_OUT,
+                },
+            is_initiator: false,
+            readings_taken: 0,
             handshake: Handshake::new(),
             watch: Watch::start(),
             sleeper: Sleeper::new(Alarm::BusCore, &lines),
@@ -49,6 +68,21 @@ impl Port {
         dma::enable_wake();
         reset::enable();
         port
+    }
+
+    /// Leaves all that can wait to `tidy_after_doze`.
+    #[inline(always)]
+    fn doze_on(&mut self, pins: u32, lines: u32, at_most_us: u32) {
+        HEARTBEAT.increment();
+        edges::wake_on_change(pins, lines);
+        self.sleeper.sleep(at_most_us);
+    }
+
+    #[inline(always)]
+    fn tidy_after_doze(&mut self) {
+        edges::end_waking();
+        self.watch.acknowledge_wake();
+        dma::acknowledge_wake();
     }
 
     /// Returns true when DMA has finished its chunk, and false if the run stopped first.
@@ -128,6 +162,25 @@ impl Port {
     }
 }
 
+impl Wires for Port {
+    fn wiring(&self) -> Wiring {
+        match self.family {
+            Family::BlueScsiV2 => bluescsi_v2::INITIATOR_WIRING,
+            Family::Scsibridge1 => scsibridge_1::WIRING,
+        }
+    }
+
+    #[inline(always)]
+    fn pins(&self) -> u32 {
+        pins::levels()
+    }
+
+    fn sleep_on(&mut self, pins: u32, lines: u32, at_most_us: u32) {
+        self.doze_on(pins, lines, at_most_us);
+        self.tidy_after_doze();
+    }
+}
+
 impl Bus for Port {
     fn now(&self) -> u32 {
         chip::now()
@@ -157,11 +210,11 @@ impl Bus for Port {
     }
 
     fn take_selection(&mut self) -> Option<u16> {
-        core::iter::from_fn(|| self.watch.take_selection()).find_map(pins::selection)
+        core::iter::from_fn(|| self.watch.take_selection()).find_map(|levels| pins::selection(self.family, levels))
     }
 
     fn standing_selection(&self) -> Option<u16> {
-        pins::selection(pins::levels())
+        pins::selection(self.family, pins::levels())
     }
 
     fn relatch_selection(&mut self) {
@@ -169,8 +222,13 @@ impl Bus for Port {
     }
 
     fn assert_busy(&mut self) {
-        pins::assert_busy();
-        spin_ns(BUFFER_ENABLE_NS);
+        match self.family {
+            Family::BlueScsiV2 => {
+                pins::assert_bluescsi_busy();
+                spin_ns(BUFFER_ENABLE_NS);
+            }
+            Family::Scsibridge1 => scsibridge_1::write_control(scsibridge_1::BSY),
+        }
     }
 
     fn is_sel_asserted(&self) -> bool {
@@ -186,17 +244,31 @@ impl Bus for Port {
         let sending = matches!(phase, Phase::DataIn | Phase::Status | Phase::MessageIn);
         self.watch.stop_selection();
         if self.driving_data && !sending {
+            pins::close_data_latch();
             handshake::let_go();
             pins::turn_data_buffers_in();
-            self.driving_data = false;
         }
-        pins::set_phase(phase, self.driving_data);
+        let turns_round = sending && !self.driving_data;
+        self.driving_data = sending;
+        match self.family {
+            Family::BlueScsiV2 => pins::set_bluescsi_phase(phase, sending && !turns_round),
+            Family::Scsibridge1 => scsibridge_1::write_control(scsibridge_1::phase_word(phase)),
+        }
         spin_ns(BUS_SETTLE_NS);
-        if sending && !self.driving_data {
+        if turns_round {
             spin_ns(DATA_RELEASE_NS);
-            pins::turn_data_buffers_out();
-            self.handshake.drive_data();
-            self.driving_data = true;
+        }
+        match self.family {
+            Family::BlueScsiV2 if turns_round => {
+                pins::turn_data_buffers_out();
+                self.handshake.drive_data();
+            }
+            // Writing the control register took the pins.
+            Family::Scsibridge1 if sending => {
+                self.handshake.drive_data();
+                scsibridge_1::stream_data();
+            }
+            _ => {}
         }
     }
 
@@ -213,9 +285,14 @@ impl Bus for Port {
     }
 
     fn release(&mut self) {
+        pins::close_data_latch();
         handshake::let_go();
         pins::release();
         pins::listen();
+        if core::mem::take(&mut self.is_initiator) && self.family == Family::BlueScsiV2 {
+            self.end_bluescsi_selection();
+            pins::turn_bluescsi_to_target();
+        }
         self.driving_data = false;
         self.watch.restart_selection();
     }

@@ -1,0 +1,139 @@
+//! Arbitration, selection and reselection by the board (Q200 manual, sections 5.1.2 to 5.1.4).
+
+use scsibridge_logic::bus::Bus;
+use scsibridge_logic::call::Call;
+use scsibridge_logic::parity;
+use scsibridge_logic::wires::{Bid, Caller, Wires};
+
+use super::{BUS_SETTLE_NS, Port};
+use crate::boards::Family;
+use crate::boards::scsibridge_1::{self as board, ATN, BSY, IO, SEL};
+use crate::chip::spin_ns;
+use crate::{edges, handshake, pins, reset};
+
+const BUS_FREE_NS: u32 = 800;
+const BUS_CLEAR_NS: u32 = 800;
+/// SCSI-2's, which is the longer.
+const ARBITRATION_NS: u32 = 2400;
+/// Two deskew delays, and the lag of the pins that PIO drives.
+const DESKEW_NS: u32 = 144;
+/// Loading both latches takes at least this much of the bus free delay.
+const LOADING_NS: u32 = 240;
+const LOOK_NS: u32 = 96;
+
+/// Whether these lines stay negated for at least this long. Returns at once when one does not.
+#[inline(always)]
+fn stay_negated(lines: u32, nanoseconds: u32) -> bool {
+    let are_negated = || pins::levels() & lines == lines;
+    for _ in 0..nanoseconds.div_ceil(LOOK_NS) {
+        if !are_negated() {
+            return false;
+        }
+        spin_ns(LOOK_NS);
+    }
+    are_negated()
+}
+
+/// The lines that stand with SEL and the IDs.
+fn companions(call: &Call) -> u16 {
+    (if call.reselects { IO } else { 0 }) | if call.attention { ATN } else { 0 }
+}
+
+impl Port {
+    /// The bus has just been free for a bus settle delay. BSY follows well within the bus set delay.
+    fn arbitrate(&mut self, call: &Call) -> Bid {
+        let own_id = u32::from(call.own_id());
+        board::hold_data(parity::on_pins(!own_id));
+        board::prepare_control(BSY);
+        spin_ns(BUS_FREE_NS - LOADING_NS);
+        if edges::has_sel_come() || !stay_negated(board::WIRING.rst, 0) {
+            self.release();
+            return Bid::Busy;
+        }
+        board::clock_control(1 << board::DATA_ENABLE);
+        let higher_ids = 0xFF & !(2 * own_id - 1);
+        if !stay_negated(board::WIRING.sel, ARBITRATION_NS) || !stay_negated(higher_ids, 0) {
+            self.release();
+            return Bid::Lost;
+        }
+        self.watch.stop_selection();
+        board::write_control(BSY | SEL);
+        spin_ns(BUS_CLEAR_NS + BUS_SETTLE_NS);
+        board::hold_data(parity::levels(call.both_ids()));
+        // Each write takes more than two deskew delays.
+        board::write_control(BSY | SEL | companions(call));
+        board::write_control(SEL | companions(call));
+        spin_ns(BUS_SETTLE_NS);
+        Bid::Won
+    }
+
+    fn select_unopposed(&mut self, call: &Call) -> Bid {
+        let ids = parity::levels(call.both_ids());
+        self.watch.stop_selection();
+        match self.family {
+            Family::Scsibridge1 => {
+                board::hold_data(ids);
+                pins::turn_data_buffers_out();
+                spin_ns(DESKEW_NS);
+                board::write_control(SEL | companions(call));
+            }
+            Family::BlueScsiV2 => {
+                handshake::present(ids);
+                pins::turn_data_buffers_out();
+                spin_ns(DESKEW_NS);
+                self.watch.pause_reset();
+                pins::assert_bluescsi_sel();
+            }
+        }
+        Bid::Won
+    }
+
+    pub(super) fn end_bluescsi_selection(&self) {
+        pins::negate_bluescsi_sel();
+        spin_ns(DESKEW_NS);
+        self.watch.resume_reset();
+    }
+}
+
+impl Caller for Port {
+    fn bid(&mut self, call: &Call, at_most_us: u32) -> Bid {
+        let wiring = self.wiring();
+        let in_use = wiring.bsy | wiring.sel | wiring.rst;
+        let levels = pins::levels();
+        if levels & in_use != in_use {
+            self.sleep_on(levels, in_use, at_most_us);
+        }
+        edges::forget_sel();
+        if !stay_negated(in_use, BUS_SETTLE_NS) || reset::was_seen() {
+            return Bid::Busy;
+        }
+        let bid = match call.arbitrates {
+            true => self.arbitrate(call),
+            false if stay_negated(in_use, BUS_CLEAR_NS) => self.select_unopposed(call),
+            false => Bid::Busy,
+        };
+        self.is_initiator = bid == Bid::Won && !call.reselects;
+        if self.is_initiator && self.family == Family::BlueScsiV2 {
+            pins::turn_bluescsi_to_initiator();
+        }
+        bid
+    }
+
+    fn withdraw_ids(&mut self) {
+        pins::turn_data_buffers_in();
+        handshake::let_go();
+    }
+
+    fn complete_call(&mut self, call: &Call) {
+        if call.reselects {
+            board::write_control(BSY | SEL | IO);
+        }
+        spin_ns(DESKEW_NS);
+        self.withdraw_ids();
+        edges::forget_sel();
+        match self.family {
+            Family::Scsibridge1 => board::write_control(companions(call) | if call.reselects { BSY } else { 0 }),
+            Family::BlueScsiV2 => self.end_bluescsi_selection(),
+        }
+    }
+}
