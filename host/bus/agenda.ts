@@ -1,5 +1,5 @@
 /** The transfers that the target still means to make. It works them off, and takes messages whenever ATN stands. */
-import { splitMessages } from '../scsi/messages.js';
+import { Message, splitMessages } from '../scsi/messages.js';
 import { check } from '../scsi/sense.js';
 import { givingUp } from './endings.js';
 import type { Nexus } from './nexus.js';
@@ -30,12 +30,12 @@ export class Agenda {
     private readonly nexus: Nexus,
   ) {}
 
-  /** Takes up the connection where the port left it, and gives the CDB. */
-  async open({ messages, cdb, stop, attentionAtSelection }: Selection): Promise<Uint8Array> {
+  /** Takes up the connection where the port left it, and gives the CDB if the port has taken it. */
+  async open({ messages, cdb, stop, attentionAtSelection }: Selection): Promise<Uint8Array | undefined> {
     this.expectsFirst = attentionAtSelection;
     if (stop === 'parity' && cdb.length === 0) this.askAgain();
     else for (const message of splitMessages(messages)) this.hear(message);
-    if (cdb.length === 0) return this.takeCommand([]);
+    if (cdb.length === 0) return undefined;
     this.phase = new MessagePhase();
     const command = this.nexus.noteCommand(cdb);
     if (stop === 'parity') throw check('parityError');
@@ -43,11 +43,9 @@ export class Agenda {
     return command;
   }
 
-  async takeCommand(before: readonly Transfer[]): Promise<Uint8Array> {
-    const command = new Transfer({ type: 'command' });
-    await this.perform([...before, command]);
+  /** Each command may have its fill of messages. */
+  beginCommand(): void {
     this.messages = 0;
-    return this.nexus.noteCommand(command.received);
   }
 
   /** Starts a transfer, and waits for it only if it must. */
@@ -102,6 +100,15 @@ export class Agenda {
     const answers = phase.actedOn++ === 0 && interrupted?.step.type === 'messageIn' ? interrupted : undefined;
     const next = respond({ message, nexus, first, interrupted, answers });
     if (next.length > 0) next[0].urgent = true;
-    this.transfers = [...next, ...this.transfers.filter((transfer) => !next.includes(transfer))];
+    this.transfers = [...next, ...this.transfers.filter((transfer) => !next.includes(transfer) && !transfer.dropped)];
+    this.announceAgain();
+  }
+
+  /** A bus free straight after MESSAGE OUT would tell the computer that its command is dead. */
+  private announceAgain(): void {
+    const busFree = this.transfers.at(-1);
+    if (busFree?.absence === undefined || !busFree.follows?.finished) return;
+    busFree.follows = Transfer.message(Message.DISCONNECT);
+    this.transfers.splice(-1, 0, busFree.follows);
   }
 }

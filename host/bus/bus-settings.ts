@@ -9,6 +9,8 @@ export interface BusSettings extends Readonly<BoardSettings> {
   readonly cdbPrefix: boolean;
   /** Treats every computer as one that knows no message but COMMAND COMPLETE. */
   readonly onlyCommandComplete: boolean;
+  /** False keeps the bus through every command, as on a board that cannot reselect. */
+  readonly disconnect: boolean;
 }
 
 export const CDB_PREFIX_BYTE = 0x1f;
@@ -18,4 +20,5 @@ export const DEFAULT_BUS_SETTINGS: BusSettings = {
   pauseBetweenBlocks: false,
   cdbPrefix: false,
   onlyCommandComplete: false,
+  disconnect: true,
 };

@@ -1,12 +1,21 @@
 /** What the target role tells a monitor. Times are the port's own: microseconds in 32 bits, which wrap. */
-import type { Phase } from './port.js';
+import type { Absence } from '../target/task.js';
+import type { AttemptReport, Phase } from './port.js';
 
 export interface SelectionEvent {
+  /** A serial number. The reselections and the target's records of this selection's commands bear it too. */
+  readonly connection: number;
   readonly time: number;
   readonly id: number;
   /** Null where the computer gave no ID. */
   readonly initiator: number | null;
   readonly attention: boolean;
+}
+
+export interface ReselectionEvent extends AttemptReport {
+  readonly connection: number;
+  /** The selections that the port served while this one waited. */
+  readonly selectionsMeanwhile: number;
 }
 
 export interface PhaseEvent {
@@ -22,12 +31,17 @@ export interface PhaseEvent {
 export interface BusFreeEvent {
   readonly time: number;
   /** `timeout`: the computer stopped answering. `lost`: the link to the board broke, after this time. */
-  readonly cause: 'released' | 'reset' | 'timeout' | 'lost';
+  readonly cause: 'released' | 'disconnected' | 'reset' | 'timeout' | 'lost';
+  /** With `disconnected`. */
+  readonly reason?: Absence;
 }
 
-/** Each `selection` is followed by its phases, and then by one `busFree`. */
+/** Each `selection`, and each `reselection` that connected, is followed by its phases, and then by one `busFree`. */
 export interface BusEvents {
   selection: [event: SelectionEvent];
+  reselection: [event: ReselectionEvent];
+  /** No more will come of this connection, from the bus or from the target. */
+  finished: [connection: number];
   phase: [event: PhaseEvent];
   busFree: [event: BusFreeEvent];
   reset: [time: number];

@@ -1,5 +1,6 @@
-import { ANONYMOUS_INITIATOR, type Initiator } from '../devices/command.js';
+import { ANONYMOUS_INITIATOR } from '../devices/command.js';
 import type { BusRules } from '../devices/bus-rules.js';
+import type { DisconnectRules } from '../devices/disconnect-rules.js';
 import { lunOf } from '../scsi/cdb.js';
 import type { Identify } from '../scsi/messages.js';
 import type { Target } from '../target/target.js';
@@ -10,7 +11,8 @@ import type { Selection } from './port.js';
 /** Who is talking to whom, as far as selection, the messages and the first CDB have told. */
 export class Nexus {
   readonly rules: BusRules;
-  readonly initiator: Initiator;
+  readonly id: number;
+  readonly initiator: number;
   /** False for a computer that may be sent no message but COMMAND COMPLETE. Q200 §5.5.1. */
   readonly takesMessages: boolean;
   identify?: Identify;
@@ -21,9 +23,13 @@ export class Nexus {
 
   constructor(
     readonly target: Target,
-    { initiator, attentionAtSelection }: Selection,
+    { target: id, initiator, attentionAtSelection }: Selection,
     private readonly settings: BusSettings,
+    /** The selection's serial number. */
+    readonly connection: number,
+    private readonly portReselects: boolean,
   ) {
+    this.id = id;
     this.rules = target.busRules;
     this.initiator = initiator ?? ANONYMOUS_INITIATOR;
     const trusted = initiator !== null || !this.rules.messagesNeedInitiatorId;
@@ -41,8 +47,20 @@ export class Nexus {
     return this.identify?.lun ?? this.cdbLun;
   }
 
+  /** It takes the computer's leave and ID, a model that disconnects, and a port that can call back. */
+  get leavesBus(): boolean {
+    const allowed = this.identify?.mayDisconnect && this.takesMessages && this.initiator !== ANONYMOUS_INITIATOR;
+    return allowed === true && this.settings.disconnect && this.portReselects && this.rules.disconnection !== null;
+  }
+
+  /** Null where the connection keeps the bus. They follow the mode pages as they are now. */
+  get disconnection(): DisconnectRules | null {
+    return this.leavesBus ? this.target.disconnectRules(this.lun ?? 0) : null;
+  }
+
   get request(): TaskRequest {
-    const { initiator, tag, takesMessages } = this;
-    return { initiator, lun: this.lun ?? 0, tag, takesMessages, canDisconnect: this.identify?.mayDisconnect ?? false };
+    const { initiator, tag, takesMessages, leavesBus, connection } = this;
+    const canDisconnect = this.identify?.mayDisconnect ?? false;
+    return { initiator, lun: this.lun ?? 0, tag, takesMessages, canDisconnect, leavesBus, connection };
   }
 }

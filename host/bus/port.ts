@@ -2,7 +2,7 @@
  * What the target role needs of a bus. The board gives it over USB, and `InProcessBus` gives it with no wires. Turns,
  * steps and stops mean what firmware-protocol/README.md says.
  */
-import type { BusSettings, Result, Selected, Step, TargetTable } from '../../firmware-protocol/index.js';
+import type { Attempt, BusSettings, Result, Selected, Step, TargetTable } from '../../firmware-protocol/index.js';
 
 export type Phase = Exclude<Step['type'], 'pause' | 'busFree'>;
 
@@ -22,6 +22,22 @@ export interface Turn {
   send(steps: readonly Step[], data: Uint8Array, more: boolean): Promise<void>;
 }
 
+/** A waiting turn, with its whole script. */
+export interface Reselection {
+  readonly target: number;
+  readonly initiator: number;
+  readonly timeoutMs: number;
+  readonly prefill: number;
+  readonly steps: readonly Step[];
+  readonly data: Uint8Array;
+  /** Fired before the bus is next freed, it is sure to take effect. */
+  readonly cancel: AbortSignal;
+  /** Called in the bus's own order with the port's events. */
+  connected(turn: Turn): void;
+}
+
+export type AttemptReport = Pick<Attempt, 'outcome' | 'lostArbitrations' | 'time'>;
+
 export interface PortEvents {
   /** There is no turn if the bus is free again already. */
   selected: [selection: Selection, turn: Turn | undefined];
@@ -33,6 +49,9 @@ export interface PortEvents {
 export interface BusPort {
   /** The longest transfer that moves with no pause. */
   readonly bufferSize: number;
+  readonly canReselect: boolean;
+  /** One at a time. Null if it was cancelled before it began, or the port was lost. */
+  reselect(reselection: Reselection): Promise<AttemptReport | null>;
   /** Holds from the next selection. Resolves once it is in force, or the port is away. */
   configure(settings: BusSettings, targets: readonly TargetTable[]): Promise<void>;
   on(event: 'selected', listener: (...args: PortEvents['selected']) => void): unknown;

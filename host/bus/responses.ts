@@ -67,17 +67,19 @@ const initiatorDetectedError: Response = ({ interrupted, nexus }) => {
 const messageParityError: Response = ({ answers, nexus }) =>
   answers ? [repeat(answers, nexus.rules.messageInParity, 'parityError')] : null;
 
-/** §5.5.3.2. The rejection of any other message changes nothing. */
+/** §5.5.3.2. After any other the command goes on, and without SAVE DATA POINTER or DISCONNECT it stays on the bus. */
 const AFTER_REJECTION: Readonly<Partial<Record<number, [Recovery['ending'], ConditionName]>>> = {
   [Message.LINKED_COMMAND_COMPLETE]: ['busFree', 'messageRejected'],
   [Message.LINKED_COMMAND_COMPLETE_WITH_FLAG]: ['busFree', 'messageRejected'],
+  [Message.IDENTIFY]: ['busFree', 'messageRejected'],
+  [Message.SIMPLE_QUEUE_TAG]: ['busFree', 'messageRejected'],
   [Message.MESSAGE_REJECT]: ['checkCondition', 'messageRejected'],
   [Message.RESTORE_POINTERS]: ['checkCondition', 'initiatorDetectedError'],
 };
 
 const messageReject: Response = ({ answers, nexus }) => {
   if (answers === undefined) return null;
-  const [code] = answers.outgoing;
+  const code = messageCode(answers.outgoing[0]);
   // A rejected negotiation already leaves both sides asynchronous and narrow.
   if (code !== Message.EXTENDED && answers.repeats < nexus.rules.rejectedMessageRetries) {
     answers.rewind();
@@ -85,6 +87,7 @@ const messageReject: Response = ({ answers, nexus }) => {
   }
   const consequence = AFTER_REJECTION[code];
   if (consequence !== undefined) throw givingUp(...consequence);
+  answers.rejected = true;
   return [];
 };
 

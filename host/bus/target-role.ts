@@ -1,28 +1,36 @@
 /** Puts a chain of drives on a bus. */
-import { EventEmitter } from 'node:events';
+import { EventEmitter, setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { TargetTable } from '../../firmware-protocol/index.js';
 import { errorMessage } from '../errors.js';
 import type { Chain } from '../target/chain.js';
 import { Connection, type ConnectionHost } from './connection.js';
+import { within } from './deferred.js';
 import { BusLost } from './endings.js';
 import type { BusEvents } from './events.js';
 import { Nexus } from './nexus.js';
 import type { BusPort, Selection, Turn } from './port.js';
 import { DEFAULT_BUS_SETTINGS, type BusSettings } from './bus-settings.js';
+import { Presence } from './presence.js';
 import { tablesDigest, tablesOf } from './tables.js';
-import { Wire } from './wire.js';
+import { Tenures, type Tenure } from './tenures.js';
+
+/** Every disconnected command listens to it. */
+function newCut(): AbortController {
+  const cut = new AbortController();
+  setMaxListeners(0, cut.signal);
+  return cut;
+}
 
 export class TargetRole extends EventEmitter<BusEvents> {
   private onBus = false;
   private tables?: readonly TargetTable[];
   private digest = '';
   private configured: Promise<void> = Promise.resolve();
-  /** Connections and resets, one after another as they happened. */
-  private work: Promise<void> = Promise.resolve();
-  private unfinished = 0;
-  private wire?: Wire;
-  private cut = new AbortController();
+  private readonly tenures: Tenures;
+  /** The connections that have not finished, on the bus or off it. */
+  private readonly open = new Map<Presence, Promise<void>>();
+  private cut = newCut();
   private readonly reconfigure = (): void => this.configure(this.onBus ? tablesOf(this.chain, this.settings) : []);
 
   constructor(
@@ -31,38 +39,48 @@ export class TargetRole extends EventEmitter<BusEvents> {
     private readonly settings: BusSettings = DEFAULT_BUS_SETTINGS,
   ) {
     super();
+    this.tenures = new Tenures(port, this);
     port.on('selected', (selection, turn) => {
       const { signal } = this.cut;
-      this.enqueue(() => this.serve(selection, turn, signal));
+      const connection = ++this.tenures.selections;
+      this.inOrder(turn, (tenure) => this.serve(selection, connection, tenure, signal));
     });
     port.on('lost', () => this.cutOff());
     port.on('reset', (time) => this.reset(time));
   }
 
-  /** The host is at work, and is not waiting for the port. */
+  /** The host is at work for the bus, and is not waiting for the port. Work off the bus does not count. */
   get busy(): boolean {
-    return this.unfinished > 0 && !this.wire?.waitingForPort;
+    return this.tenures.busy;
   }
 
   /** Resolves when the drives answer selection. */
   start(): Promise<void> {
     this.onBus = true;
+    this.tenures.callsBack = true;
     this.chain.on('reset', this.reconfigure);
     this.reconfigure();
     return this.configured;
   }
 
-  /** Answers no further selection. A connection that has begun goes on. */
-  leave(): Promise<void> {
+  /**
+   * Answers no further selection. A connection that has begun goes on. Disconnected commands have `graceMs` to finish
+   * first, since the port reselects only for an ID that it answers.
+   */
+  async leave(graceMs: number = 0): Promise<void> {
+    this.tenures.callsBack = false;
+    const away = [...this.open].flatMap(([presence, done]) => (presence.hasLeft ? done : []));
+    if (away.length > 0) await within(graceMs, Promise.allSettled(away));
+    for (const presence of this.open.keys()) presence.abandon();
     this.onBus = false;
     this.chain.off('reset', this.reconfigure);
     this.reconfigure();
-    return this.configured;
+    await this.configured;
   }
 
-  /** Resolves when everything that the port has reported so far is dealt with. */
+  /** Resolves when everything that the port has reported so far is dealt with. Commands may still be disconnected. */
   async settled(): Promise<void> {
-    await this.work;
+    await this.tenures.settled();
     await this.configured;
   }
 
@@ -73,9 +91,27 @@ export class TargetRole extends EventEmitter<BusEvents> {
     this.configured = this.port.configure(this.settings, tables);
   }
 
-  private async serve(selection: Selection, turn: Turn | undefined, cut: AbortSignal): Promise<void> {
-    const wire = new Wire(selection, turn, this);
+  private async serve(selection: Selection, connection: number, tenure: Tenure, cut: AbortSignal): Promise<void> {
     const target = this.chain.at(selection.target);
+    let presence: Presence | undefined;
+    try {
+      tenure.wire.open(selection, connection);
+      if (target === undefined) return;
+      const nexus = new Nexus(target, selection, this.settings, connection, this.port.canReselect);
+      presence = new Presence(tenure, nexus, this.tenures, this.port.bufferSize);
+      await this.converse(selection, nexus, presence, cut);
+    } finally {
+      const last = presence === undefined ? tenure : presence.tenure;
+      try {
+        await last?.wire.release();
+      } finally {
+        last?.end();
+        this.emit('finished', connection);
+      }
+    }
+  }
+
+  private async converse(selection: Selection, nexus: Nexus, presence: Presence, cut: AbortSignal): Promise<void> {
     const host: ConnectionHost = {
       bufferSize: this.port.bufferSize,
       pauseBetweenBlocks: this.settings.pauseBetweenBlocks,
@@ -83,37 +119,36 @@ export class TargetRole extends EventEmitter<BusEvents> {
         if (tablesDigest(this.chain) !== this.digest) this.reconfigure();
       },
     };
-    this.wire = wire;
-    try {
-      wire.open();
-      if (target === undefined) return;
-      await new Connection(wire, new Nexus(target, selection, this.settings), host, cut).serve(selection);
-    } finally {
-      await wire.release();
-    }
+    const done = new Connection(presence, nexus, host, cut).serve(selection);
+    this.open.set(presence, done);
+    await done.finally(() => this.open.delete(presence));
   }
 
   private reset(time: number): void {
     this.cutOff();
-    this.enqueue(async () => {
+    this.inOrder(undefined, async () => {
       this.emit('reset', time);
       await this.chain.reset();
     });
   }
 
+  /** After a lost link too: a reset may pass unseen, and then a reselection would finish some other command. */
   private cutOff(): void {
+    for (const presence of this.open.keys()) presence.abandon();
     this.cut.abort();
-    this.cut = new AbortController();
+    this.cut = newCut();
   }
 
-  private enqueue(job: () => Promise<void>): void {
-    this.unfinished++;
-    this.work = this.work
-      .then(job)
-      .catch((error: unknown) => {
+  private inOrder(turn: Turn | undefined, job: (tenure: Tenure) => Promise<void>): void {
+    void this.tenures.take(turn).then(async (tenure) => {
+      try {
+        await job(tenure);
+      } catch (error) {
         if (error instanceof BusLost) return;
         this.emit('problem', `A connection failed inside scsibridge (${errorMessage(error)}); please report this.`);
-      })
-      .finally(() => this.unfinished--);
+      } finally {
+        tenure.end();
+      }
+    });
   }
 }

@@ -1,4 +1,6 @@
 import type { Step } from '../../firmware-protocol/index.js';
+import { Message } from '../scsi/messages.js';
+import type { Absence } from '../target/task.js';
 
 const NOTHING = new Uint8Array();
 
@@ -10,6 +12,12 @@ export class Transfer {
   /** RESTORE POINTERS takes the computer back to its start. */
   restorable: boolean = false;
   repeats: number = 0;
+  /** A message that the computer has refused for good. */
+  rejected: boolean = false;
+  /** It is dropped if this earlier message is. */
+  follows?: Transfer;
+  /** Of a bus free that is a disconnection. */
+  absence?: Absence;
   private moved = 0;
   private readonly parts: Uint8Array[] = [];
 
@@ -28,6 +36,20 @@ export class Transfer {
   static message(...message: number[]): Transfer {
     const bytes = Uint8Array.from(message);
     return new Transfer({ type: 'messageIn', bytes }, bytes);
+  }
+
+  /** The transfers of a disconnection. */
+  static farewell(absence: Absence, savesPointer: boolean): Transfer[] {
+    const codes = savesPointer ? [Message.SAVE_DATA_POINTER, Message.DISCONNECT] : [Message.DISCONNECT];
+    const busFree = new Transfer({ type: 'busFree' });
+    const transfers = [...codes.map((code) => Transfer.message(code)), busFree];
+    for (const [index, transfer] of transfers.entries()) transfer.follows = transfers[index - 1];
+    busFree.absence = absence;
+    return transfers;
+  }
+
+  get dropped(): boolean {
+    return this.rejected || (this.follows?.dropped ?? false);
   }
 
   get received(): Buffer {
@@ -59,4 +81,12 @@ export class Transfer {
     this.finished = false;
     this.repeats++;
   }
+}
+
+/** What a port needs to carry out the rest of these transfers. */
+export function scriptOf(transfers: readonly Transfer[]): { steps: Step[]; data: Buffer } {
+  return {
+    steps: transfers.map((transfer) => transfer.remainingStep),
+    data: Buffer.concat(transfers.map((transfer) => transfer.remainingData)),
+  };
 }

@@ -38,7 +38,7 @@ export async function openBoardDoor<R extends Route>(
   const close = async (graceMs: number = GRACE_MS): Promise<void> => {
     await within(
       graceMs,
-      role.leave().then(() => role.settled()),
+      role.leave(graceMs / 2).then(() => role.settled()),
     );
     await link.close();
     route.simulator?.close();

@@ -25,14 +25,18 @@ export interface Route extends LinkOptions {
 /** Simulated time may stand still or crawl, so the wall clock says little about the simulated board. */
 const SIMULATOR_PATIENCE = { helloMs: [10_000], silenceMs: Infinity };
 
-export function addSimulationOptions(command: Command): Command {
+/** @param boardAlone the command also has a use for `--board` with no simulator */
+export function addSimulationOptions(command: Command, boardAlone: boolean = false): Command {
   return command
     .option('--simulate', 'use the real firmware on a simulated board')
-    .option('--board <name>', 'with --simulate: the board to simulate')
+    .option(
+      '--board <name>',
+      boardAlone ? 'the board to simulate or stand in for' : 'with --simulate: the board to simulate',
+    )
     .option('--firmware <file>', 'with --simulate: a UF2 other than the one in this release')
     .hook('preAction', () => {
       const { simulate, board, firmware } = command.opts<SimulationFlags>();
-      if (simulate || (typeof board !== 'string' && firmware === undefined)) return;
+      if (simulate || ((boardAlone || typeof board !== 'string') && firmware === undefined)) return;
       throw new UsageError('--board and --firmware describe a simulated board; add --simulate.');
     });
 }

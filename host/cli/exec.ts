@@ -1,9 +1,11 @@
 import type { Command } from 'commander';
+import type { BoardName } from '../../firmware-protocol/index.js';
+import type { BusFreeEvent } from '../bus/events.js';
 import { DEFAULT_BUS_SETTINGS } from '../bus/bus-settings.js';
-import { inProcessBench, type Bench, type BusOutcome, type Fault } from '../bus/in-process/index.js';
-import type { UserError } from '../errors.js';
-import { Message } from '../scsi/messages.js';
-import { formatSize } from '../text.js';
+import { inProcessBench, type Bench, type BusOutcome, type BusRequest, type Fault } from '../bus/in-process/index.js';
+import { UsageError, type UserError } from '../errors.js';
+import { decodeIdentify, identify, Message } from '../scsi/messages.js';
+import { formatSize, printable } from '../text.js';
 import { addSimulationOptions, type SimulationFlags } from './board-options.js';
 import { resultAsJson, resultAsText } from './exec-report.js';
 import { readSteps, stepError, type ExecStep } from './exec-steps.js';
@@ -27,13 +29,23 @@ const STOP_AT_LIMIT: Fault = {
 /** Whatever a preset says: this computer needs ATN to disown a short step, and may think long inside a linked series. */
 const OWN_NEEDS = { ignoreAttention: false, initiatorTimeoutMs: 0 };
 
+const RESELECTING_BOARD: BoardName = 'scsibridge-1';
+
 export function addExec(program: Command, terminal: Terminal): void {
   const command = program.command('exec').description('play the computer: run JSON steps from standard input');
-  addSimulationOptions(addSourceOptions(command))
+  addSimulationOptions(addSourceOptions(command), true)
     .option('--json', 'print one JSON result a line')
     .action((sources: string[], flags: ExecFlags) =>
       withSession(sources, flags, terminal, (session) => exec(session, flags)),
     );
+}
+
+/** In process, this is all that sets one board apart from another. */
+async function reselects(board: ExecFlags['board']): Promise<boolean> {
+  if (typeof board !== 'string') return false;
+  const { BOARD_NAMES } = await import('../../hardware/simulator/index.js');
+  if (BOARD_NAMES.includes(board)) return board === RESELECTING_BOARD;
+  throw new UsageError(`There is no board "${printable(board)}"; the boards are ${BOARD_NAMES.join(', ')}.`);
 }
 
 async function openBench({ chain, description, terminal }: Session, flags: ExecFlags): Promise<Bench> {
@@ -41,7 +53,7 @@ async function openBench({ chain, description, terminal }: Session, flags: ExecF
   const warn = (message: string): void => terminal.warn(message);
   const { board, firmware } = flags;
   if (flags.simulate) return simulatedBench(chain, { board, firmware, settings, warn });
-  const bench = await inProcessBench(chain, settings);
+  const bench = await inProcessBench(chain, settings, { canReselect: await reselects(board) });
   bench.role.on('problem', warn);
   return bench;
 }
@@ -76,13 +88,34 @@ async function runStep(
     else terminal.say('bus reset');
     return undefined;
   }
-  const outcome = await bench.run({ ...request, faults: [STOP_AT_LIMIT] });
+  const outcome = await runToEnd(bench, { ...request, faults: [STOP_AT_LIMIT] });
   if (json) terminal.json(resultAsJson(outcome));
   else for (const text of resultAsText(request, outcome, chain)) terminal.say(text);
   return reasonForAbort(line, outcome);
 }
 
-function reasonForAbort(line: number, { shortfall, dataIn }: BusOutcome): UserError | undefined {
+/** Steps run one at a time, so a RESERVE that waits for a later step's RELEASE would wait for ever. It is aborted. */
+async function runToEnd(bench: Bench, request: BusRequest): Promise<BusOutcome> {
+  const { id, initiator, messageOut = [] } = request;
+  let aborting: Promise<BusOutcome> | undefined;
+  const watch = ({ reason }: BusFreeEvent): void => {
+    if (reason !== 'reservation') return;
+    const abort = Uint8Array.of(identify(decodeIdentify(messageOut[0]).lun), Message.ABORT);
+    aborting = bench.run({ id, initiator, messageOut: abort, cdb: new Uint8Array() });
+  };
+  bench.role.on('busFree', watch);
+  try {
+    return await bench.run(request);
+  } finally {
+    bench.role.off('busFree', watch);
+    await aborting;
+  }
+}
+
+function reasonForAbort(line: number, { shortfall, dataIn, ending }: BusOutcome): UserError | undefined {
+  if (ending === 'cleared') {
+    return stepError(line, "is a RESERVE that waits for another computer's RELEASE, so it was aborted; release first");
+  }
   if (dataIn.length > MOST_DATA_IN) {
     return stepError(line, `reads more than ${formatSize(MOST_DATA_IN)}, so it was aborted; split the transfer`);
   }

@@ -49,6 +49,7 @@ export async function simulatedBench(chain: Chain, options: BenchOptions): Promi
       await computer.reset();
       await settle('reset');
     },
+    ignoreReselections: (count) => computer.ignoreReselections(count),
     close: () => door.close(0),
   };
 }

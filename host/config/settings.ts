@@ -32,6 +32,7 @@ export const busSettingsSchema = z
     pauseBetweenBlocks: yesOrNo,
     cdbPrefix: yesOrNo,
     onlyCommandComplete: yesOrNo,
+    disconnect: yesOrNo,
     selectionDelayUs: microseconds,
     phaseDelayUs: microseconds,
     commandToDataDelayUs: microseconds,

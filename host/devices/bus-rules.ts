@@ -2,10 +2,11 @@
  * How a model behaves on the wires: CDB lengths, the messages that it takes, and its recovery from bus errors.
  *
  * The sense of a bus error comes from the profile's `senseCodes`, by the names parityError, initiatorDetectedError,
- * messageRejected and invalidIdentify. Bad parity in a CDB or in data ends in CHECK CONDITION on every model.
+ * messageRejected, reselectionFailed and invalidIdentify. Bad parity in a CDB or in data ends in CHECK CONDITION on every model.
  */
 import { USUAL_CDB_LENGTHS } from '../scsi/cdb.js';
 import { Message } from '../scsi/messages.js';
+import { USUAL_DISCONNECTION, type DisconnectRules } from './disconnect-rules.js';
 
 export interface Recovery {
   readonly retries: number;
@@ -39,6 +40,8 @@ export interface BusRules {
   readonly initiatorDetectedError: Recovery;
   /** How often a message that the computer rejects is sent again, before the drive acts as Q200 §5.5.3.2 says. */
   readonly rejectedMessageRetries: number;
+  /** Null for a model that never disconnects. A unit's own rules lay its mode pages over these. */
+  readonly disconnection: DisconnectRules | null;
 }
 
 /** Q200 manual, chapter 5. */
@@ -62,6 +65,7 @@ export const SCSI1_BUS_RULES: BusRules = {
   messageInParity: { retries: 1, ending: 'busFree' },
   initiatorDetectedError: { retries: 1, ending: 'checkCondition' },
   rejectedMessageRetries: 1,
+  disconnection: USUAL_DISCONNECTION,
 };
 
 /** The same recovery, with SCSI-2's negotiation and queue messages. */

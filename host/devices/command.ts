@@ -40,6 +40,8 @@ export interface PeerCommand {
   readonly dataOut?: Uint8Array;
   /** The default is the calling drive's own ID. */
   readonly initiator?: Initiator;
+  /** Set by the target: the calling drive could not disconnect, so real devices are out of reach. */
+  readonly busHeld?: boolean;
 }
 
 export interface PeerResult {

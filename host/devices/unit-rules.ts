@@ -1,5 +1,6 @@
 /** How a model treats commands before and after their handlers. The target reads these; it never asks for the model. */
 import { INQUIRY, PREVENT_ALLOW, RELEASE, REQUEST_SENSE } from '../scsi/common-commands.js';
+import type { DisconnectRules } from './disconnect-rules.js';
 
 export type Gate = 'lun' | 'attention' | 'reservation' | 'opcode' | 'reservedBits';
 
@@ -14,6 +15,12 @@ export interface QueueRules {
   readonly senseHold: boolean;
   /** QErr: the end of a sense hold clears the queue. */
   readonly clearOnError: boolean;
+  /** While a command is disconnected, any other gets BUSY and is not queued. */
+  readonly busyWhileDisconnected?: boolean;
+  /** A RESERVE that conflicts waits off the bus until the unit is released. */
+  readonly queuesReserve?: boolean;
+  /** Opcodes that use the drive's other LUNs. They and any disconnected command there turn each other away with BUSY. */
+  readonly wholeDrive?: readonly number[];
 }
 
 export interface UnitRules {
@@ -34,7 +41,11 @@ export interface UnitRules {
   readonly senseReportsAttention: boolean;
   /** The ID that a computer which gives none counts as. By default it is an initiator of its own. */
   readonly anonymousInitiator?: number;
+  /** Commands to absent LUNs share this unit's queue and sense. */
+  readonly oneSenseForAllLuns?: boolean;
   readonly queue: QueueRules;
+  /** What the mode pages change in the model's bus rules. */
+  disconnection?(): Partial<DisconnectRules>;
   passesReservation(cdb: Uint8Array): boolean;
   /** Commands besides INQUIRY and REQUEST SENSE that run for an absent LUN. Their handler gets the first device. */
   passesAbsentLun?(cdb: Uint8Array): boolean;

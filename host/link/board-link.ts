@@ -1,10 +1,11 @@
 /** The board as a bus port. Once open, it stays so: after damage or a pulled cable it connects and configures again. */
 import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BOARDS } from '../../firmware-protocol/index.js';
+import { BOARDS, FIRST_HOST_TURN } from '../../firmware-protocol/index.js';
 import type { BoardMessage, BoardName, BusSettings, Configure, Lines } from '../../firmware-protocol/index.js';
 import type { TargetTable, Welcome } from '../../firmware-protocol/index.js';
-import type { BusPort, PortEvents } from '../bus/port.js';
+import { Deferred, Turnstile } from '../bus/deferred.js';
+import type { AttemptReport, BusPort, PortEvents, Reselection } from '../bus/port.js';
 import { errorMessage, UserError } from '../errors.js';
 import { BoardTurn } from './board-turn.js';
 import { Session, USUAL_PATIENCE, type Cable, type Patience } from './session.js';
@@ -29,6 +30,12 @@ export interface Contact {
   readonly welcome: Welcome;
 }
 
+interface Waiting {
+  readonly turn: BoardTurn;
+  readonly reselection: Reselection;
+  readonly report: Deferred<AttemptReport | null>;
+}
+
 const RETRY_INTERVAL_MS = 250;
 
 /** The cable is closed if no board answers on it. */
@@ -50,6 +57,9 @@ export async function hangUp({ session, cable }: Contact): Promise<void> {
 export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private configuration?: Configure;
   private turn?: BoardTurn;
+  private waiting?: Waiting;
+  private readonly waitingTurns = new Turnstile();
+  private hostTurns = 0;
   private readonly closing = new AbortController();
   private recovery: Promise<void> = Promise.resolve();
 
@@ -76,6 +86,34 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   get bufferSize(): number {
     return this.welcome.bufferSize;
+  }
+
+  get canReselect(): boolean {
+    const { board, abilities } = this.welcome;
+    return abilities.includes('reselection') && (this.options.layout ?? board) === board;
+  }
+
+  /** The board lets one turn wait at a time. `wait` opens one with this number, and resolves at its `attempt`. */
+  withWaitingTurn<T>(wait: (turn: number, session: Session) => Promise<T>): Promise<T> {
+    return this.waitingTurns.during(() =>
+      wait(FIRST_HOST_TURN + (this.hostTurns++ % FIRST_HOST_TURN), this.contact.session),
+    );
+  }
+
+  reselect(reselection: Reselection): Promise<AttemptReport | null> {
+    const { target, initiator, timeoutMs, prefill, steps, data, cancel } = reselection;
+    return this.withWaitingTurn(async (number, session) => {
+      if (cancel.aborted || !session.isOpen) return null;
+      const turn = new BoardTurn(number, session, this.bufferSize);
+      const report = new Deferred<AttemptReport | null>();
+      const withdraw = (): void => session.send({ type: 'cancel', turn: number });
+      this.waiting = { turn, reselection, report };
+      session.send({ type: 'reselect', turn: number, target, initiator, timeoutMs, prefill });
+      // Data beyond the buffer waits for credits, which come only once it is connected.
+      void turn.send(steps, data, false);
+      cancel.addEventListener('abort', withdraw);
+      return report.promise.finally(() => cancel.removeEventListener('abort', withdraw));
+    });
   }
 
   async configure(settings: BusSettings, targets: readonly TargetTable[]): Promise<void> {
@@ -108,6 +146,7 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   private dispatch(message: BoardMessage): void {
     const { turn } = this;
+    if (message.type === 'attempt' && message.turn === this.waiting?.turn.number) return this.endWait(message);
     if (message.type === 'reset') this.emit('reset', message.time);
     if (message.type === 'selected') {
       if (turn !== undefined) return this.contact.session.close('it reported a selection during a connection');
@@ -123,6 +162,17 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
     }
   }
 
+  private endWait(report: AttemptReport | null): void {
+    const { waiting } = this;
+    if (waiting === undefined) return;
+    if (report?.outcome === 'connected') {
+      if (this.turn !== undefined) return this.contact.session.close('it reported a reselection during a connection');
+      waiting.reselection.connected((this.turn = waiting.turn));
+    } else waiting.turn.end(null);
+    this.waiting = undefined;
+    waiting.report.resolve(report);
+  }
+
   private newTurn(number: number): BoardTurn | undefined {
     return number === 0 ? undefined : new BoardTurn(number, this.contact.session, this.bufferSize);
   }
@@ -130,6 +180,7 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private lose(reason: string): void {
     this.turn?.end(null);
     this.turn = undefined;
+    this.endWait(null);
     this.emit('lost');
     if (this.closing.signal.aborted) return;
     this.emit('notice', `Lost the board on ${this.name} (${reason}); waiting for it to come back.`);

@@ -52,6 +52,10 @@ export class BoardTurn implements Turn {
     const step = this.steps.at(result.step);
     const data = Buffer.concat(this.dataOut);
     const heldBus = next !== undefined;
+    const taken = this.steps
+      .slice(0, result.step)
+      .reduce((sum, each) => sum + (each.type === 'dataOut' ? each.length : 0), 0);
+    if (taken > 0 && (heldBus || result.stop === 'done') && data.length !== taken) return false;
     if (heldBus && step?.type === 'dataOut' && (data.length !== result.count || data.length > step.length))
       return false;
     if (result.stop === 'done' && result.step !== this.steps.length - 1) return false;

@@ -1,12 +1,12 @@
 /** Gathers a connection's phases, and pairs each command in it with the target's record of that command. */
-import type { BusFreeEvent, PhaseEvent, SelectionEvent } from '../bus/events.js';
+import type { BusFreeEvent, PhaseEvent, ReselectionEvent, SelectionEvent } from '../bus/events.js';
 import { ANONYMOUS_INITIATOR } from '../devices/command.js';
 import { toHex } from '../scsi/bytes.js';
 import { lunOf } from '../scsi/cdb.js';
 import { decodeIdentify, Message, messageName, splitMessages } from '../scsi/messages.js';
 import { statusName } from '../scsi/status.js';
 import type { Chain } from '../target/chain.js';
-import type { CommandRecord } from '../target/task.js';
+import type { Absence, CommandRecord } from '../target/task.js';
 import type { BoardClock } from './board-clock.js';
 import { MOST_PHASES, type ConnectionInfo, type PhaseInfo } from './events.js';
 
@@ -27,11 +27,17 @@ export interface BusCommand extends Required<Stretch> {
 const LAST_PHASES = 8;
 const LONGEST_MESSAGES = 512;
 const MOST_NAMED_MESSAGES = 8;
+const ABSENCES: Readonly<Record<Absence, string>> = {
+  queue: 'in the queue',
+  reservation: 'waiting for a RELEASE',
+  work: 'at work',
+  data: 'data crossing USB',
+};
 
 export class BusRecorder {
-  private selection?: SelectionEvent;
-  private lun?: number;
-  private stretches: Stretch[] = [];
+  /** By serial number. All but the current one are disconnected. */
+  private readonly recordings = new Map<number, Recording>();
+  private current?: Recording;
 
   constructor(
     private readonly chain: Chain,
@@ -39,16 +45,71 @@ export class BusRecorder {
     private readonly deliver: (command: BusCommand) => void,
   ) {}
 
-  /** The connection that is being recorded. */
+  /** The connection that has the bus. */
   get open(): SelectionEvent | undefined {
-    return this.selection;
+    return this.current?.selection;
   }
 
   select(selection: SelectionEvent): void {
-    this.finish();
-    this.selection = selection;
-    this.lun = undefined;
-    this.begin(this.clock.read(selection.time));
+    this.current = new Recording(selection, this.chain, this.clock, this.deliver);
+    this.recordings.set(selection.connection, this.current);
+  }
+
+  reselect(event: ReselectionEvent): void {
+    const recording = this.recordings.get(event.connection);
+    if (event.outcome === 'connected') this.current = recording;
+    recording?.reselect(event);
+  }
+
+  phase(event: PhaseEvent): void {
+    this.current?.phase(event);
+  }
+
+  free(event: BusFreeEvent): void {
+    this.current?.free(event);
+    this.current = undefined;
+  }
+
+  /** False for a record that came through another door. */
+  claim(record: CommandRecord): boolean {
+    return record.connection !== undefined && (this.recordings.get(record.connection)?.claim(record) ?? false);
+  }
+
+  /** The target has said all that it will of this connection, or by default of every one. */
+  finish(connection?: number): void {
+    for (const number of connection === undefined ? [...this.recordings.keys()] : [connection]) {
+      const recording = this.recordings.get(number);
+      this.recordings.delete(number);
+      recording?.flush();
+    }
+  }
+}
+
+/** One connection, with its reselections. */
+class Recording {
+  private lun?: number;
+  private readonly stretches: Stretch[] = [];
+  private absence?: string;
+
+  constructor(
+    readonly selection: SelectionEvent,
+    private readonly chain: Chain,
+    private readonly clock: BoardClock,
+    private readonly deliver: (command: BusCommand) => void,
+  ) {
+    this.begin(clock.read(selection.time));
+  }
+
+  /** The board tells when an attempt ended, and not when it began. */
+  reselect({ time, outcome, lostArbitrations }: ReselectionEvent): void {
+    const bus = this.stretches.at(-1)?.bus;
+    if (bus === undefined || (outcome !== 'connected' && outcome !== 'noAnswer')) return;
+    const atUs = this.clock.read(time);
+    const answer = outcome === 'connected' ? 'answered' : 'no answer';
+    const text = lostArbitrations > 0 ? `${answer}, lost arbitrations: ${lostArbitrations}` : answer;
+    append(bus, { phase: 'disconnected', startUs: bus.endUs, endUs: atUs, bytes: 0, text: this.absence });
+    append(bus, { phase: 'reselection', startUs: atUs, endUs: atUs, bytes: 0, text });
+    bus.endUs = atUs;
   }
 
   phase({ phase, startTime, endTime, bytes, badParity }: PhaseEvent): void {
@@ -67,39 +128,32 @@ export class BusRecorder {
     append(stretch.bus, badParity ? { ...info, badParity } : info);
   }
 
-  free({ time, cause }: BusFreeEvent): void {
+  free({ time, cause, reason }: BusFreeEvent): void {
     const last = this.stretches.at(-1)?.bus;
     if (last === undefined) return;
     if (cause !== 'lost') last.endUs = this.clock.read(time);
     last.ending = cause;
+    this.absence = reason && ABSENCES[reason];
   }
 
-  /** False for a record that came through another door. */
   claim(record: CommandRecord): boolean {
     const index = this.stretches.findIndex(({ cdb, record: taken }) => !taken && endsWith(cdb, record.cdb));
-    if (index < 0 || typeof record.initiator === 'string' || record.id !== this.selection?.id) return false;
+    if (index < 0) return false;
     this.stretches[index].record = record;
     if (this.stretches[index].bus.ending === 'linked') this.flush(index + 1);
     return true;
   }
 
-  /** The target has said all that it will of this connection. */
-  finish(): void {
-    this.flush(this.stretches.length);
-    this.selection = undefined;
-  }
-
   private begin(startUs: number, continued?: true): Stretch {
-    const attention = !continued && this.selection?.attention === true;
+    const attention = !continued && this.selection.attention;
     const bus: ConnectionInfo = { startUs, endUs: startUs, attention, continued, ending: 'lost', phases: [] };
     const stretch = { bus, cdb: new Uint8Array(), status: null };
     this.stretches.push(stretch);
     return stretch;
   }
 
-  private flush(count: number): void {
+  flush(count: number = this.stretches.length): void {
     const { selection } = this;
-    if (selection === undefined) return;
     for (const stretch of this.stretches.splice(0, count)) {
       const record = stretch.record ?? this.unrun(selection, stretch);
       this.deliver({ ...stretch, record, initiator: selection.initiator });

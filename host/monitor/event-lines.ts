@@ -15,6 +15,7 @@ const ENDINGS: Readonly<Record<ConnectionInfo['ending'], string>> = {
   reset: 'cut off by a reset',
   timeout: 'bus free, as the computer stopped answering',
   lost: 'cut off by the loss of the board',
+  disconnected: 'ended while it was off the bus',
 };
 
 const LOSSES: Readonly<Record<EventOf<'lost'>['cause'], string>> = {

@@ -46,7 +46,7 @@ const start = z.object({
   /** The preset in use. */
   computer: words.optional(),
   /** The words of serve's command line that change how the drives answer. */
-  options: z.array(words).max(256).optional(),
+  options: z.array(z.string()).optional(),
   /** Whether disk contents follow. */
   contents: z.boolean(),
 });
@@ -96,7 +96,8 @@ const connection = z.object({
   attention: z.boolean(),
   /** It follows a linked command, with no selection of its own. */
   continued: z.boolean().optional(),
-  ending: z.enum(['released', 'linked', 'reset', 'timeout', 'lost']),
+  /** `disconnected`: it was cleared, or never answered, while it was off the bus. */
+  ending: z.enum(['released', 'linked', 'reset', 'timeout', 'lost', 'disconnected']),
   phases: z.array(phase).max(MOST_PHASES),
   /** So many are missing before the last few. */
   phasesLeftOut: count.optional(),

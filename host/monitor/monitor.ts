@@ -115,18 +115,21 @@ export class Monitor extends EventEmitter<MonitorEvents> {
       on((phase) => recorder.phase(phase)),
     );
     role.on('problem', (text) => this.notice(text));
-    role.on('busFree', (event) => {
-      const { open } = recorder;
-      recorder.free(event);
-      // The target's record of the command follows the bus free.
-      void role.settled().then(on(() => recorder.open === open && recorder.finish()));
-    });
+    role.on(
+      'reselection',
+      on((reselection) => recorder.reselect(reselection)),
+    );
+    role.on(
+      'busFree',
+      on((event) => recorder.free(event)),
+    );
+    role.on(
+      'finished',
+      on((connection) => recorder.finish(connection)),
+    );
     role.on(
       'reset',
-      on((time) => {
-        recorder.finish();
-        this.publish({ type: 'reset', atUs: this.boardClock.read(time) });
-      }),
+      on((time) => this.publish({ type: 'reset', atUs: this.boardClock.read(time) })),
     );
   }
 

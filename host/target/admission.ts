@@ -27,7 +27,10 @@ export function admission(applicant: Applicant, queue: TaskQueue, rules: QueueRu
   if (request.autosense) return 'queued';
   if (queueStopped && (!hasSense || tag !== undefined)) return Status.BUSY;
 
-  const onBus = queue.tasks.flatMap((task) => (task.aborted || task.request?.autosense ? [] : (task.request ?? [])));
+  const live = queue.tasks.filter((task) => !task.aborted && !task.request?.autosense);
+  const inTheWay = live.filter((task) => !task.parked || task.request?.initiator === initiator);
+  const onBus = inTheWay.flatMap((task) => task.request ?? []);
+  if (rules.busyWhileDisconnected && onBus.some((other) => other.leavesBus)) return Status.BUSY;
   const recovers = hasSense && (tag === undefined || opcode === REQUEST_SENSE.opcode);
   const own = onBus.filter((other) => other.initiator === initiator);
   if (tag !== undefined && own.some((other) => other.tag?.id === tag.id)) {

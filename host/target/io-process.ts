@@ -2,23 +2,26 @@
  * An I/O process is one command, or one linked series, from one initiator. It waits its turn at the logical unit, keeps
  * it until `end`, and turns whatever its handlers throw into status and sense.
  */
-import type { CommandIo, DataChannel, PeerCommand, PeerResult } from '../devices/command.js';
+import type { CommandIo, PeerCommand, PeerResult } from '../devices/command.js';
+import type { QueueRules } from '../devices/unit-rules.js';
 import { errorMessage } from '../errors.js';
 import { MediumError } from '../media/medium.js';
 import { lunOf, type CdbLayout } from '../scsi/cdb.js';
-import { REQUEST_SENSE } from '../scsi/common-commands.js';
+import { REQUEST_SENSE, RESERVE } from '../scsi/common-commands.js';
 import { readField } from '../scsi/layout.js';
 import { CheckCondition, senseOf, type Sense } from '../scsi/sense.js';
 import { Status } from '../scsi/status.js';
 import { passGates } from './gates.js';
 import type { LogicalUnit } from './logical-unit.js';
 import type { QueuedTask } from './task-queue.js';
-import { RECORDED_BYTES, TaskAborted, type CommandRecord, type Outcome, type TaskRequest } from './task.js';
+import { RECORDED_BYTES, TaskAborted } from './task.js';
+import type { CommandRecord, DoorChannel, Outcome, TaskRequest } from './task.js';
 
 /** What a process needs of the target that it runs in. */
 export interface ProcessHost {
   id(): number;
   askPeer(command: PeerCommand): Promise<PeerResult>;
+  otherUnits(unit: LogicalUnit): LogicalUnit[];
   record(record: CommandRecord): void;
   problem(message: string): void;
 }
@@ -30,7 +33,14 @@ const LONGEST_SENSE = 252;
 
 export class IoProcess implements QueuedTask {
   aborted: boolean = false;
+  opcode?: number;
+  /** Tells the door at once, so that it never calls the computer back for a task that is gone. */
+  whenAborted?: () => void;
   private endWait?: () => void;
+  private started = false;
+  private awaitsRelease = false;
+  /** Held only once its status is out. Until then, a further command of the initiator would wipe it unread. */
+  private unreportedSense?: Sense;
   private admitted = false;
   private progress?: Progress;
   private running = false;
@@ -41,25 +51,43 @@ export class IoProcess implements QueuedTask {
     private readonly host: ProcessHost,
     private readonly unit: LogicalUnit,
     readonly request: TaskRequest,
+    private readonly lunPresent: boolean,
   ) {}
 
+  get parked(): boolean {
+    return this.awaitsRelease && this.unit.reservedAgainst(this.request.initiator);
+  }
+
   /** Never rejects. After an outcome with `link`, call it again with the next CDB. */
-  async run(cdb: Uint8Array, channel: DataChannel): Promise<Outcome> {
+  async run(cdb: Uint8Array, channel: DoorChannel): Promise<Outcome> {
     this.report();
     const { device } = this.unit;
     const layout = device.command(cdb[0])?.cdb;
-    const { initiator, lun } = this.request;
+    const { initiator, lun, connection } = this.request;
     const id = this.host.id();
     const startedAt = performance.now();
-    const progress = { id, lun, initiator, cdb, layout, status: null, bytesIn: 0, bytesOut: 0, data: [], startedAt };
+    const progress: Progress = {
+      id,
+      lun,
+      initiator,
+      connection,
+      cdb,
+      layout,
+      status: null,
+      bytesIn: 0,
+      bytesOut: 0,
+      data: [],
+      startedAt,
+    };
     this.progress = progress;
+    this.opcode = cdb[0];
     this.running = true;
     try {
       // Once the process has ended it no longer has the unit, and may not run.
       if (this.ended) this.aborted = true;
       this.throwIfAborted();
       const linked = layout !== undefined && device.rules.links !== 'ignored' && readField(cdb, layout.link);
-      const refusal = this.admitted ? undefined : await this.admit(cdb, linked);
+      const refusal = this.admitted ? undefined : await this.admit(cdb, linked, channel);
       const status = refusal ?? (await this.execute(cdb, channel, progress));
       this.throwIfAborted();
       const succeeded = status === Status.GOOD || status === Status.CONDITION_MET;
@@ -80,7 +108,8 @@ export class IoProcess implements QueuedTask {
     const { device } = this.unit;
     const sense = device.translate(cause);
     if (this.unit.present) device.afterFailure?.(sense);
-    if (!this.request.autosense) this.unit.holdSense(this.request, cause);
+    if (this.request.leavesBus) this.unreportedSense = cause;
+    else if (!this.request.autosense) this.unit.holdSense(this.request, cause);
     const senseData = this.request.autosense ? device.profile.encodeSense(sense, device, LONGEST_SENSE) : undefined;
     return this.conclude({ status: Status.CHECK_CONDITION, sense, senseData });
   }
@@ -94,6 +123,8 @@ export class IoProcess implements QueuedTask {
   end(): void {
     this.ended = true;
     if (this.running) return this.abort();
+    if (this.unreportedSense && !this.aborted) this.unit.holdSense(this.request, this.unreportedSense);
+    this.unreportedSense = undefined;
     try {
       this.report();
     } finally {
@@ -102,35 +133,61 @@ export class IoProcess implements QueuedTask {
   }
 
   start(): void {
+    this.started = true;
+    this.awaitsRelease = false;
     this.endWait?.();
   }
 
   /** The running command stops at its next transfer, and gives no status. */
   abort(): void {
     this.aborted = true;
+    this.whenAborted?.();
     this.endWait?.();
     for (const interrupt of this.transfers) interrupt(new TaskAborted());
     if (!this.running) this.end();
   }
 
-  private async admit(cdb: Uint8Array, linked: boolean): Promise<number | undefined> {
+  private async admit(cdb: Uint8Array, linked: boolean, channel: DoorChannel): Promise<number | undefined> {
     const admission = this.unit.admit(this.request, cdb[0], linked);
     if (typeof admission === 'number') return admission;
     if (typeof admission === 'object') throw new CheckCondition(admission);
     const turn = new Promise<void>((resolve) => (this.endWait = resolve));
     this.admitted = true;
+    const mayPark = this.request.leavesBus && this.lunPresent && cdb[0] === RESERVE.opcode;
+    this.awaitsRelease = (mayPark && this.unit.device.rules.queue.queuesReserve) ?? false;
     this.unit.enter(this, admission);
+    if (!this.started && !(await this.mayWait(channel))) {
+      this.unit.queue.leave(this);
+      return Status.BUSY;
+    }
     await turn;
     return undefined;
   }
 
-  private async execute(cdb: Uint8Array, channel: DataChannel, progress: Progress): Promise<number> {
+  /** A task waits off the bus, or else only for tasks that have no need of it. */
+  private async mayWait(channel: DoorChannel): Promise<boolean> {
+    if ((await channel.leaveBus?.(this.parked ? 'reservation' : 'queue')) !== false) return true;
+    const { queue } = this.unit;
+    this.awaitsRelease = false;
+    queue.advance();
+    return this.started || queue.needingBus.every((task) => task === this);
+  }
+
+  private clashesWithOtherUnit({ wholeDrive }: QueueRules): boolean {
+    if (wholeDrive === undefined) return false;
+    const takesAll = ({ opcode }: QueuedTask): boolean => wholeDrive.some((listed) => listed === opcode);
+    const away = this.host.otherUnits(this.unit).flatMap(({ queue }) => queue.needingBus);
+    return away.some((task) => takesAll(this) || takesAll(task));
+  }
+
+  private async execute(cdb: Uint8Array, channel: DoorChannel, progress: Progress): Promise<number> {
     this.throwIfAborted();
     const { unit } = this;
     const { device } = unit;
     const { rules } = device;
     const { initiator, takesMessages = false } = this.request;
-    const lunPresent = unit.present && !(rules.checksCdbLun && lunOf(cdb) !== 0);
+    const lunPresent = this.lunPresent && !(rules.checksCdbLun && lunOf(cdb) !== 0);
+    if (this.clashesWithOtherUnit(rules.queue)) return Status.BUSY;
     if (cdb[0] !== REQUEST_SENSE.opcode) unit.dropSense(initiator, this.request);
     const command = device.command(cdb[0]);
     const passed = passGates({ unit, rules, lunPresent, initiator, takesMessages, cdb, command });
@@ -138,10 +195,12 @@ export class IoProcess implements QueuedTask {
     const io = this.ioFor(channel, progress, lunPresent);
     if (unit.present && unit.queue.running === this) device.takeTurn();
     if (lunPresent) device.beforeCommand?.(io);
+    if (this.request.leavesBus) await channel.beforeWork?.();
+    this.throwIfAborted();
     return (await passed.run(cdb, device, io)) ?? Status.GOOD;
   }
 
-  private ioFor(channel: DataChannel, progress: Progress, lunPresent: boolean): CommandIo {
+  private ioFor(channel: DoorChannel, progress: Progress, lunPresent: boolean): CommandIo {
     const send = async (data: Uint8Array, blockSize?: number): Promise<void> => {
       if (data.length === 0) return;
       await this.unlessAborted(() => channel.send(data, blockSize));
@@ -167,7 +226,10 @@ export class IoProcess implements QueuedTask {
         return data;
       },
       throwIfAborted: () => this.throwIfAborted(),
-      askPeer: (command) => this.host.askPeer(command),
+      askPeer: async (command) => {
+        const busHeld = (await channel.leaveBus?.('work')) === false;
+        return this.unlessAborted(() => this.host.askPeer({ ...command, busHeld }));
+      },
     };
   }
 

@@ -100,6 +100,12 @@ export class LogicalUnit {
     this.initiators.forget(initiator);
     this.device.preventers.delete(initiator);
     if (this.reservation?.maker === initiator) this.reservation = undefined;
+    this.queue.advance();
+  }
+
+  /** Whether a RESERVE from this initiator would conflict. */
+  reservedAgainst(initiator: Initiator): boolean {
+    return this.reservation !== undefined && this.reservation.maker !== initiator;
   }
 
   /** Runs `work` ahead of the queue, while no command is running. */

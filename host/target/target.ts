@@ -2,6 +2,7 @@
 import type { BusRules } from '../devices/bus-rules.js';
 import { ANONYMOUS_INITIATOR, type DataChannel, type Initiator } from '../devices/command.js';
 import type { Device } from '../devices/device.js';
+import type { DisconnectRules } from '../devices/disconnect-rules.js';
 import { LUNS_PER_ID, type Drive } from '../devices/drive.js';
 import { UserError } from '../errors.js';
 import { groupOf } from '../scsi/cdb.js';
@@ -36,6 +37,7 @@ export class Target {
     this.processHost = {
       id: () => this.id,
       askPeer: (command) => host.askPeer({ ...command, initiator: command.initiator ?? this.id }),
+      otherUnits: (unit) => [...this.units.values()].filter((other) => other !== unit),
       record: (record) => host.record(record),
       problem: (message) => host.problem(message),
     };
@@ -70,13 +72,21 @@ export class Target {
     return this.unitAt(lun).device.rules.queue.taggedDepth > 0;
   }
 
+  /** Null where the drive never disconnects. */
+  disconnectRules(lun: number): DisconnectRules | null {
+    const { disconnection } = this.busRules;
+    return disconnection && { ...disconnection, ...this.unitAt(lun).device.rules.disconnection?.() };
+  }
+
   /** The caller must `end` the process. Where the unit takes no tags, a bus command's tag is dropped. */
   begin(request: TaskRequest): IoProcess {
     const { initiator, lun } = request;
     const tag = request.autosense || this.takesTags(lun) ? request.tag : undefined;
     // A spread that adds a key is slow in V8, and this runs for every command.
     const known = Object.assign({}, request, { tag, initiator: this.identify(initiator, lun) });
-    return new IoProcess(this.processHost, this.unitAt(lun), known);
+    const unit = this.unitAt(lun);
+    const standIn = !unit.present && unit.device.rules.oneSenseForAllLuns ? this.units.get(unit.device) : undefined;
+    return new IoProcess(this.processHost, standIn ?? unit, known, unit.present);
   }
 
   /** Runs one unlinked command. */

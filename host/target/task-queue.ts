@@ -9,6 +9,10 @@ export interface QueuedTask {
   readonly request?: TaskRequest;
   /** An aborted task keeps its turn until its handler has let go. */
   readonly aborted: boolean;
+  /** It waits for another initiator's RELEASE, and other tasks pass it. */
+  readonly parked?: boolean;
+  /** That of its latest command. */
+  readonly opcode?: number;
   /** It is this task's turn. It calls `leave` when it is done. */
   start(): void;
   abort(): void;
@@ -36,6 +40,11 @@ export class TaskQueue {
   get tasks(): QueuedTask[] {
     const running = this.current === undefined ? [] : [this.current];
     return [...running, ...this.beside, ...this.ownWork, ...this.next, ...this.waiting];
+  }
+
+  /** The live tasks that may be off the bus, and cannot end while another command holds it. */
+  get needingBus(): QueuedTask[] {
+    return this.tasks.filter(({ request, aborted, parked }) => request?.leavesBus && !aborted && !parked);
   }
 
   enter(task: QueuedTask, place: Place = 'queued'): void {
@@ -70,7 +79,9 @@ export class TaskQueue {
   advance(): void {
     if (this.current !== undefined || this.beside.size > 0) return;
     const task =
-      this.ownWork.at(0) ?? this.next.at(0) ?? this.waiting.find(({ request }) => request && this.mayStart(request));
+      this.ownWork.at(0) ??
+      this.next.at(0) ??
+      this.waiting.find(({ request, parked }) => request && !parked && this.mayStart(request));
     if (task === undefined) return;
     this.dequeue(task);
     this.current = task;

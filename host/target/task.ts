@@ -1,5 +1,5 @@
 /** What a door hands to the target, and what it gets back. */
-import type { Initiator } from '../devices/command.js';
+import type { DataChannel, Initiator } from '../devices/command.js';
 import type { CdbLayout } from '../scsi/cdb.js';
 import type { Sense } from '../scsi/sense.js';
 
@@ -14,11 +14,27 @@ export interface TaskRequest {
   readonly tag?: Tag;
   /** The initiator raised ATN at selection, so it understands messages. */
   readonly takesMessages?: boolean;
+  /** The initiator gave leave, whether or not the door can use it. */
   readonly canDisconnect?: boolean;
+  /** The door can use it. Such a task needs the bus again, so no command may hold the bus and wait for it. */
+  readonly leavesBus?: boolean;
+  /** The bus's serial number for the selection, for the record. */
+  readonly connection?: number;
   /** Sense comes back in the outcome and is not held, as iSCSI has it. */
   readonly autosense?: boolean;
   /** BUSY instead of any wait, for a drive that commands another: two such could wait on each other for ever. */
   readonly neverWaits?: boolean;
+}
+
+/** Why a command is off the bus: it waits for its turn or for a RELEASE, it works, or its data crosses USB. */
+export type Absence = 'queue' | 'reservation' | 'work' | 'data';
+
+/** A door with a bus to share is told when a command has no use for it. */
+export interface DoorChannel extends DataChannel {
+  /** False if the bus is still held. */
+  leaveBus?(reason: Absence): Promise<boolean>;
+  /** The command has passed its checks, and its handler is next. */
+  beforeWork?(): Promise<void>;
 }
 
 export interface Outcome {
@@ -41,6 +57,7 @@ export interface CommandRecord {
   readonly id: number;
   readonly lun: number;
   readonly initiator: Initiator;
+  readonly connection?: number;
   readonly cdb: Uint8Array;
   /** Left out where the drive lacks the opcode. */
   readonly layout?: CdbLayout;

@@ -50,9 +50,15 @@ export class BusRunner {
   }
 }
 
+export type RunnerOptions = Partial<BusSettings> & { ownId?: boolean; canReselect?: boolean };
+
 /** Parity is checked, unless the options say otherwise. */
-export async function busRunner(rig: Rig, { ownId, ...settings }: Partial<BusSettings> & { ownId?: boolean } = {}) {
-  const bench = await inProcessBench(rig.chain, { ...DEFAULT_BUS_SETTINGS, checkParity: true, ...settings }, ownId);
+export async function busRunner(rig: Rig, { ownId, canReselect, ...settings }: RunnerOptions = {}) {
+  const bench = await inProcessBench(
+    rig.chain,
+    { ...DEFAULT_BUS_SETTINGS, checkParity: true, ...settings },
+    { givesOwnId: ownId, canReselect },
+  );
   bench.role.on('problem', (message) => rig.problems.push(message));
   onTestFinished(() => bench.close());
   return new BusRunner(bench);

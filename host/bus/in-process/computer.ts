@@ -28,8 +28,8 @@ export interface Transcript {
 }
 
 export interface BusOutcome extends Transcript {
-  /** After `linked`, the next request goes on in the same connection. */
-  readonly ending: 'busFree' | 'linked' | 'noAnswer' | 'reset' | 'vanished' | 'stalled';
+  /** After `linked`, the next request goes on in the same connection. `cleared`: a message ended it off the bus. */
+  readonly ending: 'busFree' | 'linked' | 'noAnswer' | 'reset' | 'vanished' | 'stalled' | 'cleared';
 }
 
 /** Whatever plays the computer: this process, or the simulator at the far end of the wires. */
@@ -57,11 +57,16 @@ const LINK_MESSAGES: readonly number[] = [Message.LINKED_COMMAND_COMPLETE, Messa
 export class Computer {
   /** The next COMMAND phase belongs to the next request. */
   linked: boolean = false;
+  /** The latest message was DISCONNECT, so a bus free does not end the command. */
+  disconnecting: boolean = false;
+  /** Every message byte that it has sent. */
+  readonly said: number[] = [];
   private readonly moved = new Map<Phase, number>();
   private readonly pointers = { cdb: 0, dataOut: 0 };
+  private saved = { dataOut: 0, dataInParts: 0 };
   private status: number | null = null;
   private shortfall: Transcript['shortfall'] = null;
-  private dataIn: Uint8Array[] = [];
+  private readonly dataIn: Uint8Array[] = [];
   private restored = false;
   private readonly messagesIn: Uint8Array[] = [];
   private outbox: number[];
@@ -86,7 +91,7 @@ export class Computer {
   /** Gives the number of bytes taken. */
   takeData(data: Uint8Array): number {
     const { count, badParity } = this.handshake('dataIn', data.length);
-    if (this.restored) this.dataIn = [];
+    if (this.restored) this.dataIn.length = this.saved.dataInParts;
     this.restored = false;
     this.dataIn.push(data.subarray(0, count));
     if (badParity) this.complain(Message.INITIATOR_DETECTED_ERROR);
@@ -104,9 +109,13 @@ export class Computer {
     this.messagesIn.push(message);
     this.linked = LINK_MESSAGES.includes(code);
     if (garbled) this.complain(Message.MESSAGE_PARITY_ERROR);
-    if (code !== Message.RESTORE_POINTERS) return;
+    this.disconnecting = code === Message.DISCONNECT;
+    if (code === Message.SAVE_DATA_POINTER && !this.restored && this.outbox[0] !== Message.MESSAGE_REJECT) {
+      this.saved = { dataOut: this.pointers.dataOut, dataInParts: this.dataIn.length };
+    }
+    if (code !== Message.RESTORE_POINTERS && code < Message.IDENTIFY) return;
     this.restored = true;
-    Object.assign(this.pointers, { cdb: 0, dataOut: 0 });
+    Object.assign(this.pointers, { cdb: 0, dataOut: this.saved.dataOut });
   }
 
   give(what: 'cdb' | 'dataOut', wanted: number): Sent {
@@ -114,6 +123,7 @@ export class Computer {
     const phase = what === 'cdb' ? 'command' : 'dataOut';
     const { count, badParity } = this.handshake(phase, Math.min(wanted, left.length) || 1);
     this.pointers[what] += count;
+    this.restored = false;
     if (left.length > 0) return { bytes: left.subarray(0, count), badParity };
     if (this.shortfall === null) this.outbox = [Message.ABORT];
     this.shortfall ??= what;
@@ -125,6 +135,8 @@ export class Computer {
     if (!this.attention) this.outbox = this.saidInPhase.splice(0);
     const byte = this.outbox.shift() ?? Message.NO_OPERATION;
     this.saidInPhase.push(byte);
+    this.said.push(byte);
+    this.disconnecting = false;
     return { bytes: Uint8Array.of(byte), badParity: this.handshake('messageOut', 1).badParity };
   }
 

@@ -2,7 +2,7 @@ import type { Chain } from '../../target/chain.js';
 import type { BusSettings } from '../bus-settings.js';
 import { TargetRole } from '../target-role.js';
 import type { BusInitiator } from './computer.js';
-import { InProcessBus } from './in-process-bus.js';
+import { InProcessBus, type InProcessOptions } from './in-process-bus.js';
 
 export type { BusInitiator, BusOutcome, BusRequest, Fault } from './computer.js';
 export { USUAL_INITIATOR } from './in-process-bus.js';
@@ -10,11 +10,13 @@ export { USUAL_INITIATOR } from './in-process-bus.js';
 /** A computer with a chain of drives on its bus. Each call resolves once the drives have dealt with it. */
 export interface Bench extends BusInitiator {
   readonly role: TargetRole;
+  /** The computer leaves so many reselections unanswered. */
+  ignoreReselections(count: number): void;
   close(): Promise<void>;
 }
 
-export async function inProcessBench(chain: Chain, settings?: BusSettings, givesOwnId?: boolean): Promise<Bench> {
-  const bus = new InProcessBus(givesOwnId);
+export async function inProcessBench(chain: Chain, settings?: BusSettings, options?: InProcessOptions): Promise<Bench> {
+  const bus = new InProcessBus(options);
   const role = new TargetRole(chain, bus, settings);
   await role.start();
   return {
@@ -28,6 +30,7 @@ export async function inProcessBench(chain: Chain, settings?: BusSettings, gives
       await bus.reset();
       await role.settled();
     },
+    ignoreReselections: (count) => bus.ignoreReselections(count),
     close: () => role.leave(),
   };
 }

@@ -1,7 +1,7 @@
 /** What the family's models share: their commands, rules and codes. A model adds only its name and size. */
 import { INQUIRY, RELEASE, REQUEST_SENSE, TEST_UNIT_READY } from '../../scsi/common-commands.js';
 import { SenseKey } from '../../scsi/conditions.js';
-import { CONTROL_PAGE } from '../../scsi/disk-pages.js';
+import { CONTROL_PAGE, DISCONNECT_PAGE } from '../../scsi/disk-pages.js';
 import { encodeFixedSense } from '../../scsi/sense.js';
 import { readBuffer, writeBuffer } from '../buffer-commands.js';
 import { SCSI2_BUS_RULES, type BusRules, type Recovery } from '../bus-rules.js';
@@ -49,6 +49,10 @@ const BUS_RULES: BusRules = {
   rejectedMessageRetries: 0,
 };
 
+/** §3.1.4: by the code in RTD, and with RSRTY clear. */
+const RESELECTION_TIMEOUTS_MS = [250, 3];
+const LIMITED_RESELECTION_RETRIES = 10;
+
 const IMMEDIATE = [TEST_UNIT_READY.opcode, REQUEST_SENSE.opcode, INQUIRY.opcode];
 const PASS_RESERVATION = [INQUIRY.opcode, REQUEST_SENSE.opcode, RELEASE.opcode];
 
@@ -67,6 +71,11 @@ function rules({ modes, definition }: FujitsuDisk): UnitRules {
       senseHold: true,
       clearOnError: clearQueueOnError,
     },
+    disconnection: () => ({
+      bufferFullRatio: modes.values(DISCONNECT_PAGE).bufferFullRatio,
+      timeoutMs: RESELECTION_TIMEOUTS_MS[definition.reselectionTimeout],
+      retries: definition.reselectsForever ? Infinity : LIMITED_RESELECTION_RETRIES,
+    }),
     passesReservation: ([opcode]) => PASS_RESERVATION.includes(opcode),
   };
 }
@@ -123,6 +132,7 @@ export function fujitsuModel({ name, description, product, blocks, ...mechanism 
       stopped: { ascq: 0x00, text: 'not ready' },
       parameterListLength: { asc: 0x24, text: 'the length in the CDB cuts the parameter list short' },
       selfTestFailed: { asc: 0x40, ascq: 0x80 },
+      reselectionFailed: { ascq: 0x80 },
       noSpare: { key: SenseKey.HARDWARE_ERROR },
     },
     rules,

@@ -14,8 +14,9 @@ import type { Disk, DiskProfile } from '../disk/disk.js';
 import { standardRecovery } from '../disk/error-recovery.js';
 import { uniformGeometry, type Geometry } from '../disk/geometry.js';
 import { readLong, writeLong, type LongFormat } from '../disk/long-commands.js';
+import type { DisconnectRules } from '../disconnect-rules.js';
 import { adjustablePage } from '../modes/adjustable-page.js';
-import type { ModePage } from '../modes/mode-pages.js';
+import type { ModePage, ModePages } from '../modes/mode-pages.js';
 import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
 import { COMMON_COMMANDS } from './common.js';
 
@@ -24,6 +25,17 @@ export const GENERIC_RULES: UnitRules = {
   gates: ['lun', 'attention', 'reservation', 'opcode'],
   queue: { ...SCSI2_RULES.queue, taggedDepth: 64 },
 };
+
+/** SCSI-2 §8.3.3.2. Either setting of DTDC is met by staying on the bus from the first byte of data. */
+export function genericRules({ modes }: { readonly modes: Pick<ModePages<unknown>, 'values'> }): UnitRules {
+  const disconnection = (): Partial<DisconnectRules> => {
+    const { bufferFullRatio, disconnectControl } = modes.values(pages.DISCONNECT_PAGE);
+    return disconnectControl === 0
+      ? { bufferFullRatio }
+      : { bufferFullRatio, forData: 'beforeData', afterParameters: [] };
+  };
+  return { ...GENERIC_RULES, disconnection };
+}
 
 const LONG_FORMAT: LongFormat = { checkBytes: 8, correctionSpan: 8 };
 
@@ -91,7 +103,7 @@ export const genericDisk: DiskProfile = {
   pages: MODE_PAGES,
   takesBlockSize: (blockSize) => blockSize >= 128 && blockSize <= 4096,
   geometry,
-  rules: () => GENERIC_RULES,
+  rules: genericRules,
   inquiry: ({ profile: { removable } }) =>
     encodeInquiry(
       { deviceType: DeviceType.DISK, removable, version: 2, responseFormat: 2, linked: true, queuing: true },

@@ -8,7 +8,7 @@ import { adjustablePage } from '../modes/adjustable-page.js';
 import * as tape from '../tape/tape-commands.js';
 import type { TapeProfile } from '../tape/tape.js';
 import { COMMON_COMMANDS } from './common.js';
-import { GENERIC_RULES } from './generic-disk.js';
+import { genericRules } from './generic-disk.js';
 
 /** SCSI-2 §10.3.3.4 and §10.3.3.1. */
 const RECOVERY_PAGE = new PageLayout(0x01, 0x0a, {
@@ -31,7 +31,7 @@ export const genericTape: TapeProfile = {
   blockLimits: { least: 1, most: LONGEST_RECORD },
   defaultBlockSize: 0,
   bufferBytes: 64 * 1024,
-  rules: () => GENERIC_RULES,
+  rules: genericRules,
   inquiry: () =>
     encodeInquiry(
       { deviceType: DeviceType.TAPE, removable: true, version: 2, responseFormat: 2, linked: true },

@@ -1,6 +1,7 @@
 /** Seats the user's images on a controller, and makes a drive of it. */
 import { UserError } from '../../errors.js';
 import { SCSI1_BUS_RULES, type BusRules } from '../bus-rules.js';
+import { USUAL_DISCONNECTION } from '../disconnect-rules.js';
 import type { Command } from '../command.js';
 import type { Drive, DriveModel, UnitSetup } from '../drive.js';
 import { Controller, type Seat, type Unit } from './controller.js';
@@ -16,11 +17,12 @@ import { blocksOf, DEFAULT_SHAPES } from './winchester-layout.js';
 import { WINCHESTER_COMMANDS, winchesterProfile } from './winchester-profile.js';
 import { Winchester } from './winchester.js';
 
-/** OMTI §2.5 and §2.9. The manual has no list of messages, so the controller takes those of SCSI-1. */
+/** OMTI §2.5, §2.6 and §2.9. The manual has no list of messages, so the controller takes those of SCSI-1. */
 const BUS_RULES: BusRules = {
   ...SCSI1_BUS_RULES,
   messagesNeedInitiatorId: true,
   messageOutParity: { retries: 1, ending: 'busFree' },
+  disconnection: { ...USUAL_DISCONNECTION, retries: Infinity },
 };
 
 const COMMANDS = { winchester: WINCHESTER_COMMANDS, floppy: FLOPPY_COMMANDS, tape: TAPE_COMMANDS };

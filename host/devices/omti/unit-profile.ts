@@ -1,6 +1,6 @@
 /** What Winchesters, floppies and the tape have in common: identity, rules and the commands of OMTI §4.1 and §4.2. */
 import { CdbLayout } from '../../scsi/cdb.js';
-import { RELEASE, SEND_DIAGNOSTIC } from '../../scsi/common-commands.js';
+import { COPY, RELEASE, SEND_DIAGNOSTIC } from '../../scsi/common-commands.js';
 import { DeviceType, encodeInquiry, type Identity } from '../../scsi/inquiry.js';
 import { uint } from '../../scsi/layout.js';
 import { check } from '../../scsi/sense.js';
@@ -20,6 +20,8 @@ const RULES: UnitRules = {
   stacksAttentions: false,
   senseReportsAttention: false,
   anonymousInitiator: 0,
+  // §4.1.10: a LUN has no queue.
+  queue: { ...SCSI2_RULES.queue, busyWhileDisconnected: true, wholeDrive: [COPY.opcode] },
   passesReservation: (cdb) => cdb[0] === RELEASE.opcode,
   passesAbsentLun: asksForDefaults,
 };

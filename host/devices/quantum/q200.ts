@@ -1,12 +1,13 @@
 /** The Quantum Q200 Series with DisCache, after its Programmer's Manual (81-45416 rev. C). */
 import { ascii } from '../../scsi/bytes.js';
 import { RELEASE } from '../../scsi/common-commands.js';
-import { ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
+import { DISCONNECT_PAGE, ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
 import { DeviceType, encodeInquiry } from '../../scsi/inquiry.js';
 import { senseOf } from '../../scsi/sense.js';
 import { SCSI1_BUS_RULES, type BusRules } from '../bus-rules.js';
 import type { FaultKind } from '../disk/defects.js';
 import { commonRecovery, type Recovery } from '../disk/error-recovery.js';
+import { USUAL_DISCONNECTION, type DisconnectRules } from '../disconnect-rules.js';
 import { plainDrive, type DriveModel } from '../drive.js';
 import { serialDigits } from '../serial-digits.js';
 import { SCSI2_RULES, type UnitRules } from '../unit-rules.js';
@@ -27,7 +28,12 @@ export interface Q200Data {
 }
 
 /** §5.5, and the note in §6.1.9. */
-const Q200_BUS_RULES: BusRules = { ...SCSI1_BUS_RULES, reservedIdentifyBits: 'checkCondition' };
+const Q200_BUS_RULES: BusRules = {
+  ...SCSI1_BUS_RULES,
+  reservedIdentifyBits: 'checkCondition',
+  // Sense code 45h: one time-out ends the command.
+  disconnection: { ...USUAL_DISCONNECTION, retries: 0 },
+};
 
 const Q200_RULES: UnitRules = {
   ...SCSI2_RULES,
@@ -36,7 +42,8 @@ const Q200_RULES: UnitRules = {
   links: 'withMessages',
   checksCdbLun: true,
   stacksAttentions: false,
-  queue: { ...SCSI2_RULES.queue, busyWithoutDisconnect: true },
+  oneSenseForAllLuns: true,
+  queue: { ...SCSI2_RULES.queue, busyWithoutDisconnect: true, busyWhileDisconnected: true, queuesReserve: true },
   passesReservation: (cdb) => cdb[0] === RELEASE.opcode,
 };
 
@@ -63,6 +70,16 @@ function recover(kind: FaultKind, { modes }: Q200Disk): Recovery {
   return evenUncorrectable ? { ...recovery, reallocate: true } : recovery;
 }
 
+/** §6.5.10.4 and §6.5.10.6. DELDIS asks for nothing more, since no block is ever broken. */
+function disconnection(modes: Q200Disk['modes']): Partial<DisconnectRules> {
+  const { disableDisconnection, disableReselectionTimeout } = modes.values(DRIVE_CONTROL_PAGE);
+  return {
+    bufferFullRatio: modes.values(DISCONNECT_PAGE).bufferFullRatio,
+    ...(disableDisconnection && { forData: 'once' }),
+    ...(disableReselectionTimeout && { timeoutMs: Infinity, retries: Infinity }),
+  };
+}
+
 export function q200Model(data: Q200Data): DriveModel {
   const { name, description, cylinders, heads } = data;
   const capacity = cylinders * (heads * SECTORS_PER_TRACK - SPARES_PER_CYLINDER) * SECTOR_BYTES;
@@ -85,6 +102,7 @@ export function q200Model(data: Q200Data): DriveModel {
     rules: ({ modes }) => ({
       ...Q200_RULES,
       attentionAfterReset: !modes.values(DRIVE_CONTROL_PAGE).disableUnitAttention,
+      disconnection: () => disconnection(modes),
     }),
     modeSummary: (standard) => ({ ...standard, descriptor: { ...standard.descriptor, blocks: 0 } }),
   };

@@ -4,7 +4,7 @@ import { ERROR_RECOVERY_PAGE } from '../../scsi/disk-pages.js';
 import { DeviceType, encodeInquiry } from '../../scsi/inquiry.js';
 import { PAGE_HEADER } from '../../scsi/mode-parameters.js';
 import type { Sense } from '../../scsi/sense.js';
-import { SCSI1_BUS_RULES } from '../bus-rules.js';
+import { SCSI1_BUS_RULES, type BusRules } from '../bus-rules.js';
 import type { FaultKind } from '../disk/defects.js';
 import type { DiskProfile } from '../disk/disk.js';
 import { commonRecovery, type Recovery } from '../disk/error-recovery.js';
@@ -35,6 +35,9 @@ const INQUIRY_VENDOR_BYTE = 8;
 
 /** Table 6-2-10-1, bytes 36 to 48: the number of extents, then a bitmap of commands for each group. */
 const EXTENTS_AND_COMMANDS = fromHex('0008 00 d9b0673e 01 ecb10118 ff');
+
+/** The manual names the reselection phase, but no message and no point at which the drive would disconnect. */
+const BUS_RULES: BusRules = { ...SCSI1_BUS_RULES, disconnection: null };
 
 const SYQUEST_RULES: UnitRules = { ...SCSI2_RULES, stacksAttentions: false };
 
@@ -100,6 +103,6 @@ export function syquestModel({
     name,
     description,
     capacity,
-    assemble: (units) => plainDrive(name, SCSI1_BUS_RULES, units, (unit) => new CartridgeDisk(profile, unit)),
+    assemble: (units) => plainDrive(name, BUS_RULES, units, (unit) => new CartridgeDisk(profile, unit)),
   };
 }
