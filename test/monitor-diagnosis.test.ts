@@ -81,14 +81,15 @@ describe('diagnosis', () => {
   it('names each line that is stuck', async () => {
     const { simulator, pass, findings, texts, cleared } = await bench();
     const short = simulator.bus.connect('short', { checked: false });
-    for (const [name, line] of Object.entries({ DB3: 1 << 3, RST: LINE.RST, BSY: LINE.BSY })) {
+    // On this board, the pin that reads RST also drives SEL.
+    for (const [name, line] of Object.entries({ 'DB3 is': 1 << 3, 'RST and SEL are': LINE.RST, 'BSY is': LINE.BSY })) {
       short.drive(line);
       await pass(4);
-      expect(texts().at(-1)).toMatch(new RegExp(`^${name} is stuck asserted`));
+      expect(texts().at(-1)).toMatch(new RegExp(`^${name} stuck asserted`));
       short.drive(0);
       await pass(0.5);
     }
-    expect(findings().slice(0, 3)).toEqual(['stuck-line', 'stuck-line', 'stuck-line']);
+    expect(findings()).toEqual(['stuck-line', 'stuck-line', 'stuck-line', 'no-selection --set sel-latch=true']);
     expect(cleared()).toEqual(['stuck-line', 'stuck-line', 'stuck-line']);
   });
 

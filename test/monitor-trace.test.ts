@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { memoryImage } from '../host/media/image.js';
 import { TraceWriter } from '../host/monitor/trace/trace-writer.js';
@@ -82,6 +83,38 @@ describe('a trace of the real firmware', () => {
 });
 
 describe('recording', () => {
+  it.each(['generic', 'q280', 'sq555', 'maa3182', 'omti-7100'])(
+    'writes what can be read, whatever a %s is sent',
+    async (model) => {
+      const rig = await memoryRig(model, Buffer.alloc(2 ** 20));
+      const { monitor, all } = await watch(rig.chain);
+      const computer = await busRunner(rig);
+      monitor.watchBus(computer.bench.role);
+      const trace = await record(monitor, { contents: true });
+      const known = rig.chain.at(0)!.drives[0].devices[0].profile.commands.map(({ cdb }) => cdb.opcode);
+      const sparse = fc.array(fc.oneof({ arbitrary: fc.constant(0), weight: 6 }, fc.nat(255)), {
+        minLength: 15,
+        maxLength: 15,
+      });
+      const messages = fc.oneof(
+        fc.constantFrom('', '80'),
+        fc.uint8Array({ maxLength: 4 }).map((bytes) => `80${toHex(bytes)}`),
+      );
+      for (const [opcode, rest, sent] of fc.sample(
+        fc.tuple(fc.oneof(fc.constantFrom(...known), fc.nat(255)), sparse, messages),
+        120,
+      )) {
+        await computer.run(Buffer.from([opcode, ...rest]), { messages: sent, out: pattern(1024) });
+      }
+      await computer.reset();
+      const text = await trace.finish();
+      expect(all('notice').filter(({ text }) => text.includes('monitor failed'))).toEqual([]);
+      expect(commandsIn(text).filter(({ via }) => via === 'bus').length).toBeGreaterThanOrEqual(120);
+      const { status, stdout, stderr } = await runCli(['monitor', trace.path, '--json']);
+      expect([status, stderr, jsonLines(stdout).length]).toEqual([0, '', jsonLines(text).length]);
+    },
+  );
+
   it('leaves out disk and tape contents, buffers, long blocks and folders', async () => {
     const secret = (length: number) => Buffer.alloc(length, 'SECRET');
     const image = { ...memoryImage(secret(64 * 512)), path: join('My SECRET work', 'disk.img') };

@@ -19,6 +19,11 @@ interface Entry {
 /** Every map starts in here. Those that go on as a chain do so outside their partitions. */
 const MAP_BYTES = 64 * 1024;
 
+/** A damaged map may give any number. */
+function blockCount(value: number): number {
+  return Math.min(Math.max(0, Math.floor(value) || 0), Number.MAX_SAFE_INTEGER);
+}
+
 export class DriveCatalog {
   drives: DriveInfo[] = [];
   private readonly entries = new Map<Device, Entry>();
@@ -85,8 +90,8 @@ export class DriveCatalog {
         number,
         name,
         type,
-        start: Math.max(0, Math.floor(start * scale)),
-        blocks: Math.max(0, Math.ceil(blocks * scale)),
+        start: blockCount(start * scale),
+        blocks: blockCount(blocks * scale),
       })),
     };
     this.entries.set(device, { image, map, info });

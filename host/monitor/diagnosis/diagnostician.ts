@@ -51,10 +51,6 @@ export class Diagnostician implements Findings {
     for (const key of keys) this.report({ type: 'cleared', key, text });
   }
 
-  stands(code: string): boolean {
-    return this.keysByCode.has(code);
-  }
-
   suggest(computer: string, evidence: string): void {
     if (this.suggested.has(computer)) return;
     this.suggested.add(computer);

@@ -11,7 +11,6 @@ export interface Findings {
   readonly drives: readonly DriveInfo[];
   raise(finding: Finding): void;
   clear(code: string, text: string): void;
-  stands(code: string): boolean;
   suggest(computer: string, evidence: string): void;
 }
 

@@ -29,7 +29,8 @@ export class Selections implements Rule {
     if (lines.refusedSelections > first.lines.refusedSelections) this.reportRefusal();
     if (this.answered || connected) return;
     if (lines.otherSelections > first.lines.otherSelections) return this.noteOthers(time, lines);
-    const silent = selectionCount(lines) === selectionCount(first.lines) && !this.findings.stands('stuck-line');
+    const silent = selectionCount(lines) === selectionCount(first.lines) && lines.asserted.length === 0;
+    // A line that is stuck explains the silence better.
     if (silent && time - first.time >= SILENCE_MS) this.reportSilence(lines.resets - first.lines.resets);
   }
 
