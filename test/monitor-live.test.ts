@@ -88,6 +88,11 @@ describe('the live stream', () => {
     expect(jsonLines(stuck.taken.text).slice(-2)).toMatchObject([lost, { type: 'drives' }]);
   });
 
+  it('gives a drive the name that the computer sees', async () => {
+    const { all } = await watch((await memoryRig('generic', pattern(512), { vendor: 'NEC' })).chain);
+    expect(all('drives')[0].drives[0].identity).toMatch(/^NEC /);
+  });
+
   it('follows a map that the computer writes, and a change of medium', async () => {
     const disk = pcDisk();
     const rig = await memoryRig('generic', Buffer.alloc(disk.length));

@@ -1,5 +1,6 @@
 /** What is being served, kept up to date as media change and as the computer partitions them. */
 import { isDeepStrictEqual } from 'node:util';
+import { standardInquiry } from '../devices/common-commands.js';
 import type { Device } from '../devices/device.js';
 import { Disk } from '../devices/disk/disk.js';
 import { readPartitionMap } from '../imaging/disk-layout.js';
@@ -76,7 +77,7 @@ export class DriveCatalog {
     const scale = map && disk ? map.blockSize / disk.blockSize : 1;
     const info: DriveInfo = {
       ...place,
-      identity: inquiryTexts(profile.inquiry(device))
+      identity: inquiryTexts(standardInquiry(device))
         .map(([, text]) => text)
         .join(' '),
       kind: image?.kind,

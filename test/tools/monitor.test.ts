@@ -1,4 +1,5 @@
 import { execFileSync, spawn } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
 import { fromHex, toHex } from '../../host/scsi/bytes.js';
@@ -7,7 +8,7 @@ import { scratchFile } from '../support/images.js';
 import { Initiator } from '../support/iscsi.js';
 import { watchSimulated } from '../support/monitor.js';
 import { memoryRig, pattern } from '../support/rig.js';
-import { commandsIn, record } from '../support/traces.js';
+import { commandsIn, record, TRACE_FIXTURE } from '../support/traces.js';
 
 /** MSG, C/D and I/O, as SCSI-2 table 8 has them. */
 const PHASES = {
@@ -64,6 +65,35 @@ it('sigrok-cli finds in the VCD the bytes that the computer moved, at the times 
   expect(second - first).toBe(10 * (write.startUs - read.startUs));
   expect(rises('IO')[0] - first).toBe(10 * (read.phases[2].startUs - read.startUs));
   expect(rises('RST')).toHaveLength(1);
+});
+
+it('draws a command that ran while another was disconnected between its two connections', async () => {
+  const phase = (name: string, startUs: number, hex?: string) => ({
+    phase: name,
+    startUs,
+    endUs: startUs + 5,
+    bytes: hex ? 1 : 0,
+    hex,
+  });
+  const command = (startUs: number, endUs: number, ...phases: object[]) => {
+    const bus = { startUs, endUs, attention: false, ending: 'released', phases };
+    return JSON.stringify({ ...commandsIn(fixture)[0], bus });
+  };
+  const fixture = readFileSync(TRACE_FIXTURE, 'utf8');
+  const away = [phase('disconnected', 110), phase('reselection', 300)];
+  const trace = [
+    fixture.split('\n')[0],
+    command(200, 210, phase('status', 202, '08')),
+    command(100, 310, phase('messageIn', 102, '04'), ...away, phase('messageIn', 302, '80')),
+  ];
+  const { level, rises } = samplesOf((await runCli(['monitor', '-', '--export', 'vcd'], trace.join('\n'))).stdout);
+  const calls = rises('SEL');
+  expect(calls.map((tick) => [(tick - calls[0]) / 10, level(tick, 'IO'), level(tick, 'BSY')])).toEqual([
+    [0, 0, 0],
+    [100, 0, 0],
+    [200, 1, 0],
+  ]);
+  expect(rises('ACK').map((tick) => [2, 3, 7].find((bit) => level(tick, `DB${bit}`)))).toEqual([2, 3, 7]);
 });
 
 it('serve goes on answering while its terminal is paused with Ctrl-S', async () => {

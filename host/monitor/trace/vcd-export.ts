@@ -1,7 +1,8 @@
 /** A trace as waveforms. The board times phases and not edges, so most edges are rebuilt. */
 import { LINES, type Line } from '../../../firmware-protocol/index.js';
 import { fromHex } from '../../scsi/bytes.js';
-import type { CommandEvent, ConnectionInfo, MonitorEvent, PhaseInfo } from '../events.js';
+import type { MonitorEvent, PhaseInfo } from '../events.js';
+import { Timeline, type Tenure } from './timeline.js';
 import { VcdWriter } from './vcd-writer.js';
 
 type Wire = Line | 'HIDDEN';
@@ -25,19 +26,18 @@ export const VCD_NOTES = [
   'Measured by the board, to 1 us: the rise of SEL and of RST, the start of each phase (MSG, CD, IO), and bus free.',
   'Rebuilt from the phases: every edge of REQ, ACK, ATN, DB0-DB7 and DBP, the rise of BSY, the fall of SEL and of RST,',
   'and the start of the MESSAGE OUT that follows selection. Do not judge handshake timing by them.',
+  'A reselection is drawn at the moment when it ended.',
   'HIDDEN is 1 while data moves whose bytes are not drawn. Arbitration and other devices are not shown.',
 ];
 
 /** SCSI-2 §6.1.5. */
-const PHASE_LINES: Readonly<Record<PhaseInfo['phase'], Levels>> = {
+const PHASE_LINES: Readonly<Partial<Record<PhaseInfo['phase'], Levels>>> = {
   dataOut: { MSG: false, CD: false, IO: false },
   dataIn: { MSG: false, CD: false, IO: true },
   command: { MSG: false, CD: true, IO: false },
   status: { MSG: false, CD: true, IO: true },
   messageOut: { MSG: true, CD: true, IO: false },
   messageIn: { MSG: true, CD: true, IO: true },
-  disconnected: RELEASED,
-  reselection: { BSY: true, IO: true },
 };
 
 function dataLines(byte: number, goodParity: boolean = true): Levels {
@@ -52,25 +52,30 @@ class Waveform {
   readonly vcd = new VcdWriter(WIRES);
   private originUs?: number;
 
-  reset(atUs: number): string {
-    const rise = this.vcd.set(this.tick(atUs), { ...RELEASED, RST: true });
-    return rise + this.vcd.set(this.vcd.now + RESET_US * TICKS_PER_US, { RST: false });
-  }
-
-  *command({ id, initiator, data }: CommandEvent, bus: ConnectionInfo): Generator<string> {
+  *draw(tenure: Tenure): Generator<string> {
     const { vcd } = this;
-    if (!bus.continued) {
-      const ids = dataLines((1 << id) | (initiator === null ? 0 : 1 << initiator));
-      yield vcd.set(this.tick(bus.startUs), { ...ids, SEL: true, ATN: bus.attention });
-      yield vcd.set(0, { BSY: true }) + vcd.set(0, { ...NO_DATA, SEL: false });
-    }
-    let rest = fromHex(data?.hex ?? '');
-    for (const phase of bus.phases) {
+    yield this.opening(tenure);
+    let rest = tenure.data;
+    for (const phase of tenure.phases) {
       const isData = phase.hex === undefined;
       yield* this.phase(phase, isData ? rest.subarray(0, phase.bytes) : fromHex(phase.hex ?? ''));
       if (isData) rest = rest.subarray(phase.bytes);
     }
-    if (bus.ending !== 'linked') yield vcd.set(this.tick(bus.endUs), RELEASED);
+    if (tenure.endUs !== undefined) yield vcd.set(this.tick(tenure.endUs), RELEASED);
+  }
+
+  private opening({ opening, startUs, ids, attention, phases }: Tenure): string {
+    const { vcd } = this;
+    const start = this.tick(startUs);
+    if (opening === 'link') return '';
+    if (opening === 'reset') {
+      const rise = vcd.set(start, { ...RELEASED, RST: true });
+      return rise + vcd.set(vcd.now + RESET_US * TICKS_PER_US, { RST: false });
+    }
+    const isReselection = opening === 'reselection';
+    const call = vcd.set(start, { ...dataLines(ids), SEL: true, IO: isReselection, ATN: attention });
+    if (isReselection && phases.length === 0) return call;
+    return call + vcd.set(0, { BSY: true }) + vcd.set(0, { ...NO_DATA, SEL: false });
   }
 
   private *phase({ phase, startUs, endUs, bytes: count, hex, badParity }: PhaseInfo, known: Buffer): Generator<string> {
@@ -107,18 +112,20 @@ export async function* vcdText(
   warn: (message: string) => void,
 ): AsyncGenerator<string> {
   const waveform = new Waveform();
+  const timeline = new Timeline();
   let started = false;
   const undrawn = { commands: 0, lost: 0 };
   for await (const event of events) {
     if (!started) yield waveform.vcd.heading(VCD_NOTES, `${1000 / TICKS_PER_US} ns`, 'scsi');
     started = true;
-    if (event.type === 'reset') yield waveform.reset(event.atUs);
     if (event.type === 'lost') undrawn.lost += event.count;
-    if (event.type !== 'command') continue;
-    if (event.bus === undefined) undrawn.commands++;
-    else yield* waveform.command(event, event.bus);
+    if (event.type === 'command' && event.bus === undefined) undrawn.commands++;
+    for (const tenure of timeline.add(event)) yield* waveform.draw(tenure);
   }
+  for (const tenure of timeline.rest()) yield* waveform.draw(tenure);
   yield waveform.vcd.end();
+  if (timeline.tooLate > 0)
+    warn(`${timeline.tooLate} connections are not drawn, as their commands ended too long after them.`);
   if (undrawn.commands > 0) warn(`${undrawn.commands} commands did not cross the bus, so they have no waveform.`);
   if (undrawn.lost > 0) warn(`The trace has lost ${undrawn.lost} events; the bus is drawn idle there.`);
 }
