@@ -1,5 +1,4 @@
 import { SingleBar } from 'cli-progress';
-import type { Watcher } from '../imaging/write-disk.js';
 import { formatSize } from '../text.js';
 import type { Terminal } from './terminal.js';
 
@@ -7,10 +6,10 @@ import type { Terminal } from './terminal.js';
 const LINE_EVERY_MS = 5000;
 
 /** Runs `work` with a bar on standard error, one for each stage. */
-export async function withProgress<T>(
+export async function withProgress<Stage extends string, T>(
   terminal: Terminal,
-  labels: Readonly<Record<string, string>>,
-  work: (progress: Watcher['progress']) => Promise<T>,
+  labels: Readonly<Record<Stage, string>>,
+  work: (progress: (stage: Stage, done: number, total: number) => void) => Promise<T>,
 ): Promise<T> {
   let shown: { stage: string; bar: SingleBar } | undefined;
   try {
@@ -18,7 +17,7 @@ export async function withProgress<T>(
       if (shown?.stage !== stage) {
         shown?.bar.stop();
         const bar = new SingleBar({
-          format: `${labels[stage].padEnd(9)} [{bar}] {percentage}% of ${formatSize(total)}, {eta_formatted} left`,
+          format: `${labels[stage].padEnd(9)} [{bar}] {percentage}% of ${formatSize(total)}, {duration_formatted}`,
           stream: terminal.stderr,
           barsize: 30,
           linewrap: true,
@@ -28,6 +27,7 @@ export async function withProgress<T>(
         bar.start(total, done);
         shown = { stage, bar };
       }
+      shown.bar.setTotal(total);
       shown.bar.update(done);
     });
   } finally {

@@ -6,6 +6,7 @@ import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
 import type { ServingOptions } from '../config/served-images.js';
 import type { Route } from '../control/route.js';
+import { CdRom } from '../devices/cdrom/cd-rom.js';
 import { DRIVE_MODELS } from '../devices/models.js';
 import { imageWarnings } from '../imaging/warnings.js';
 import type { Chain } from '../target/chain.js';
@@ -28,9 +29,9 @@ export interface Session {
   readonly routes: Route[];
 }
 
-export function addSourceOptions(command: Command): Command {
+export function addSourceOptions(command: Command, sources: string = '<source...>'): Command {
   return addUndoBudgetOption(command)
-    .argument('<source...>', 'an image, a folder of images or a .toml config')
+    .argument(sources, 'an image, a folder of images or a .toml config')
     .option('--id <n>', 'SCSI ID', scsiId, 0)
     .on('option:id', () => command.setOptionValue('idGiven', true))
     .option(
@@ -67,8 +68,11 @@ export async function withSession(
 
 async function noticesOf(description: Description, chain: Chain): Promise<string[]> {
   const all = [...description.notices];
-  for (const { image, notices } of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
-    if (image) all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(image, description.computer)));
+  for (const device of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
+    const { image, notices } = device;
+    // A disc need not boot, whatever its file looks like.
+    const computer = device instanceof CdRom ? undefined : description.computer;
+    if (image) all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(image, computer)));
   }
   return all;
 }

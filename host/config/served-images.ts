@@ -30,10 +30,15 @@ export class ServedImages {
   }
 
   private readied(image: Image): Image {
-    const { medium, history } = image;
+    const { path, medium, history } = image;
     if (medium.readOnly) return image;
-    if (history !== undefined) history.notify = (message) => this.chain.emit('problem', message);
-    return { ...image, medium: new FreezableMedium(medium), beforeDataLoss: history?.beforeDataLoss.bind(history) };
+    const notify = (message: string): void => void this.chain.emit('problem', message);
+    if (history !== undefined) history.notify = notify;
+    const beforeDataLoss = async (reason: string): Promise<void> =>
+      history === undefined
+        ? notify(`The computer is dropping data with ${reason}; ${path} is untouched, but its overlay has no undo.`)
+        : history.beforeDataLoss(reason);
+    return { ...image, medium: new FreezableMedium(medium), beforeDataLoss };
   }
 }
 
