@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
+import { WireHost } from '../../test/firmware/wire-host.js';
 import { UserError } from '../../host/errors.js';
 import { loadFirmware, packagedFirmware } from './firmware-file.js';
 import { type SimulatorOptions, startSimulator } from './index.js';
@@ -122,4 +123,18 @@ describe('simulated time', () => {
     await simulator.wait(300 * MS);
     expect(simulator.nowNs / MS).toBeLessThanOrEqual(performance.now() - wallFrom);
   });
+});
+
+test('a board that is expected to listen may watch a disk at work, but not assert a line', async () => {
+  const simulator = await startSimulator({ board: 'bluescsi-v2-old' });
+  onTestFinished(() => simulator.close());
+  simulator.addDisk({ id: 1, data: Buffer.alloc(512, 0xa5) });
+  simulator.expectListening();
+  const { dataIn } = await simulator.addComputer().run({ id: 1, cdb: Buffer.from('080000000100', 'hex') });
+  expect([dataIn, simulator.violations]).toEqual([Buffer.alloc(512, 0xa5), []]);
+  const host = new WireHost(simulator);
+  await host.hello();
+  await host.configure();
+  await Promise.all([simulator.addComputer().run({ id: 0, cdb: Buffer.alloc(6) }), host.answer()]);
+  expect(simulator.violations[0]).toMatchObject({ rule: 'listening', device: 'board' });
 });

@@ -244,3 +244,8 @@ test("the stopwatch measures the target's share alone", () => {
   const { timings } = play([...waveform, '100 target -REQ -DATA', '550 target -BSY -IO'], 2);
   expect(timings).toMatchObject({ selectionNs: 400, gapInBlockNs: 230, gapBetweenBlocksNs: 3040, resetReleaseNs: 650 });
 });
+
+test("the stopwatch does not take arbitration for an answer, nor the target's own RST for a line to release", () => {
+  const { timings } = play([...givingUp(200_090), '1200 target +BSY +DB0', '0 target +RST', '300 target -BSY -DB0']);
+  expect(timings).toMatchObject({ selectionNs: null, resetReleaseNs: 300 });
+});
