@@ -1,4 +1,4 @@
-import { IDENTIFY, isWhole, MESSAGE } from './messages.js';
+import { IDENTIFY, isQueueTag, isWhole, MESSAGE, splitMessages } from './messages.js';
 import type { Outcome, Phase, Rejection, Request } from './types.js';
 
 type Transcript = Pick<Outcome, 'status' | 'dataIn' | 'messagesIn' | 'messagesOut' | 'dataOutTaken' | 'shortfall'>;
@@ -9,6 +9,8 @@ export class Conversation {
   linked = false;
   /** The last message was DISCONNECT, so bus free does not end the command. */
   disconnecting = false;
+  /** The target has rejected the queue tag, so the command goes on untagged. */
+  tagRejected = false;
   /** The message bytes that the current phase has sent. */
   sentInPhase: number[] = [];
   private status: number | null = null;
@@ -120,6 +122,8 @@ export class Conversation {
     const [code] = this.incoming;
     this.incoming = [];
     if (this.rejects(code)) return this.queueMessage([MESSAGE.messageReject]);
+    if (code === MESSAGE.messageReject)
+      this.tagRejected ||= isQueueTag(splitMessages(this.messagesOut).pop()?.[0] ?? 0);
     this.disconnecting = code === MESSAGE.disconnect;
     this.linked = code === MESSAGE.linkedCommandComplete || code === MESSAGE.linkedCommandCompleteWithFlag;
     if (code === MESSAGE.saveDataPointer) this.savedDataPointer = this.dataPointer;

@@ -26,7 +26,11 @@ export function isWhole(message: readonly number[]): boolean {
   return message.length === (message[0] >> 4 === 2 ? 2 : 1);
 }
 
-/** The whole messages in a run of bytes. */
+export function isQueueTag(code: number): boolean {
+  return code >= MESSAGE.simpleQueueTag && code <= MESSAGE.orderedQueueTag;
+}
+
+/** The messages in a run of bytes. The last may be cut short. */
 export function splitMessages(bytes: Iterable<number>): number[][] {
   const messages: number[][] = [[]];
   for (const byte of bytes) {
@@ -34,5 +38,5 @@ export function splitMessages(bytes: Iterable<number>): number[][] {
     last.push(byte);
     if (isWhole(last)) messages.push([]);
   }
-  return messages.slice(0, -1);
+  return messages.filter(({ length }) => length > 0);
 }

@@ -90,6 +90,18 @@ test('tags and LUNs tell commands apart, whatever the order of their return', as
   expect(outcomes[1].messagesIn).toEqual(bytes('04 80 2004 00'));
 });
 
+test.each([
+  ['the tag', 'c0 2205', 'messageIn 80'],
+  ['a later message', 'c0 2205 1f', 'messageIn 802005'],
+])('a target that rejects %s after %s comes back with %s', async (_, opening, identify) => {
+  const { devices } = scene(
+    `selected, messageOut ${bytes(opening).length}, messageIn 07, command 6, messageIn 04`,
+    `reselect 7, ${identify}, ${END}`,
+  );
+  const computer = devices.addComputer({ patienceNs: 5e6 });
+  expect([(await computer.run(command(opening))).status, computer.strays]).toEqual([0, []]);
+});
+
 test('a linked command keeps the leave and the tag of its chain', async () => {
   const { devices } = scene(
     'selected, messageOut 3, command 6, status 10, messageIn 0a, command 6, messageIn 04',

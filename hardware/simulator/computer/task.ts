@@ -1,5 +1,5 @@
 import { Conversation } from './conversation.js';
-import { IDENTIFY, MESSAGE, splitMessages } from './messages.js';
+import { IDENTIFY, isQueueTag, MESSAGE, splitMessages } from './messages.js';
 import type { Pins } from './pins.js';
 import type { Settings } from './settings.js';
 import { Transfer } from './transfer.js';
@@ -20,7 +20,6 @@ export type ClearingMessage = (typeof CLEARINGS)[number];
 
 /** One command, from the call to its outcome, over any number of connections. */
 export class Task {
-  nexus: Nexus;
   conversation: Conversation;
   transfer: Transfer;
   selected = false;
@@ -29,6 +28,7 @@ export class Task {
   startNs = NaN;
   /** Its opening messages clear other commands. */
   readonly clears: boolean;
+  private asked: Nexus;
 
   constructor(
     readonly request: Request,
@@ -39,8 +39,8 @@ export class Task {
     const opening = settings.attention ? (request.messageOut ?? []) : [];
     const messages = splitMessages(opening);
     const identify = messages.find(([code]) => code & IDENTIFY.flag)?.[0];
-    const tag = messages.find(([code]) => code >= MESSAGE.simpleQueueTag && code <= MESSAGE.orderedQueueTag);
-    this.nexus = {
+    const tag = messages.find(([code]) => isQueueTag(code));
+    this.asked = {
       initiator: request.initiator ?? settings.id,
       id: request.id,
       lun: identify === undefined ? null : identify & IDENTIFY.lun,
@@ -52,9 +52,13 @@ export class Task {
     this.transfer = new Transfer(pins, settings, request, this.conversation);
   }
 
+  get nexus(): Nexus {
+    return this.conversation.tagRejected ? { ...this.asked, tag: null } : this.asked;
+  }
+
   /** Makes it the next of a chain of linked commands, which sends no opening messages. */
   link(nexus: Nexus): void {
-    this.nexus = nexus;
+    this.asked = nexus;
     this.selected = true;
     this.conversation = new Conversation(this.request, []);
     this.transfer = new Transfer(this.pins, this.settings, this.request, this.conversation);
