@@ -1,8 +1,10 @@
 /** A chain of drives behind a board. */
 import { DEFAULT_BUS_SETTINGS, type BusSettings } from '../bus/bus-settings.js';
 import { within } from '../bus/deferred.js';
+import { peersOn } from '../bus/initiator/bus-peers.js';
 import { TargetRole } from '../bus/target-role.js';
 import { BoardLink } from '../link/board-link.js';
+import { initiatorPort } from '../link/initiator-port.js';
 import type { Chain } from '../target/chain.js';
 import type { Route } from './board-options.js';
 
@@ -34,6 +36,7 @@ export async function openBoardDoor<R extends Route>(
   link.on('notice', warn);
   role.on('problem', warn);
   await role.start();
+  if (link.welcome.abilities.includes('sharedBus')) chain.outside = peersOn(initiatorPort(link));
 
   const close = async (graceMs: number = GRACE_MS): Promise<void> => {
     await within(

@@ -41,10 +41,14 @@ export function addSimulationOptions(command: Command, boardAlone: boolean = fal
     });
 }
 
-export function addBoardOptions(command: Command): Command {
+export function addPortOptions(command: Command): Command {
   const port = new Option('--port <path>', "the board's serial port (default: found by its USB identity)");
   const layout = new Option('--layout <name>', 'the pin layout, where the board cannot tell it').choices(BOARDS);
-  return addSimulationOptions(command.addOption(port.conflicts('simulate')).addOption(layout));
+  return command.addOption(port.conflicts('simulate')).addOption(layout);
+}
+
+export function addBoardOptions(command: Command): Command {
+  return addSimulationOptions(addPortOptions(command));
 }
 
 /** The caller closes the simulator. */

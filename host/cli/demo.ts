@@ -11,13 +11,19 @@ import { INQUIRY, REQUEST_SENSE, TEST_UNIT_READY } from '../scsi/common-commands
 import { identify } from '../scsi/messages.js';
 import { Status } from '../scsi/status.js';
 import { formatSize } from '../text.js';
+import { controlService } from './control-service.js';
+import { writeDemoDrives } from './demo-drives.js';
+import { demoTraffic } from './demo-traffic.js';
+import { monitorService } from './monitor-service.js';
+import { pageService } from './page-service.js';
+import { wholeNumber } from './parsers.js';
+import { SAMPLE_BLOCK_SIZE, sampleDisk } from './sample-disk.js';
+import { serve } from './serve.js';
 import { servedTable } from './served-table.js';
 import { simulatedBench } from './simulated-bench.js';
 import { withSession, type Session } from './sources.js';
 import type { Terminal } from './terminal.js';
 
-const BLOCK_SIZE = 512;
-const DISK_BLOCKS = 128;
 const BLOCKS_PER_READ = 16;
 const DISK_ID = 0;
 const NOTE = { lba: 100, text: 'Written by the computer, across the bus. ' };
@@ -26,14 +32,15 @@ export function addDemo(program: Command, terminal: Terminal): void {
   program
     .command('demo')
     .description('watch a scripted computer use a sample disk through the simulated board')
-    .action(async () => {
+    .option('--web [port]', 'show the page, with simulated traffic until Ctrl-C', wholeNumber(0, 0xffff))
+    .action(async ({ web }: { web?: number | true }) => {
       const folder = await mkdtemp(join(tmpdir(), 'scsibridge-demo-')).catch((error: unknown) => {
         throw fileError('make a folder in', tmpdir(), error);
       });
       try {
-        const path = join(folder, 'sample.img');
-        await writeFile(path, sampleDisk());
-        await withSession([path], { id: DISK_ID }, terminal, (session) => demonstrate(session, path));
+        await (web === undefined
+          ? showInTerminal(folder, terminal)
+          : showPage(folder, web === true ? 0 : web, terminal));
       } finally {
         await rm(folder, { recursive: true, force: true });
       }
@@ -44,9 +51,17 @@ export function addDemo(program: Command, terminal: Terminal): void {
     });
 }
 
-function sampleDisk(): Buffer {
-  const block = (lba: number): Buffer => Buffer.alloc(BLOCK_SIZE, `Block ${lba} of the sample disk. `);
-  return Buffer.concat(Array.from({ length: DISK_BLOCKS }, (_, lba) => block(lba)));
+async function showInTerminal(folder: string, terminal: Terminal): Promise<void> {
+  const path = join(folder, 'sample.img');
+  await writeFile(path, sampleDisk());
+  await withSession([path], { id: DISK_ID }, terminal, (session) => demonstrate(session, path));
+}
+
+async function showPage(folder: string, web: number, terminal: Terminal): Promise<void> {
+  const flags = { id: DISK_ID, web, simulate: true, quiet: true };
+  const services = [pageService, controlService, monitorService, demoTraffic];
+  terminal.say('A simulated computer, bus and board, with the real firmware, in front of these drives:');
+  await withSession([await writeDemoDrives(folder)], flags, terminal, (session) => serve(session, flags, services));
 }
 
 async function demonstrate({ chain, terminal }: Session, path: string): Promise<void> {
@@ -59,7 +74,10 @@ async function demonstrate({ chain, terminal }: Session, path: string): Promise<
     await computer.scan();
     await computer.readDisk(await readFile(path));
     const note = await computer.writeNote();
-    const stored = (await readFile(path)).subarray(NOTE.lba * BLOCK_SIZE, NOTE.lba * BLOCK_SIZE + note.length);
+    const stored = (await readFile(path)).subarray(
+      NOTE.lba * SAMPLE_BLOCK_SIZE,
+      NOTE.lba * SAMPLE_BLOCK_SIZE + note.length,
+    );
     demand(stored.equals(note), 'the image file does not hold what was written');
     terminal.say('The data read back matches, it is in the image file, and no timing rule of the bus was broken.');
   } finally {
@@ -103,7 +121,7 @@ class DemoComputer {
 
   async writeNote(): Promise<Buffer> {
     const range = { lba: NOTE.lba, blocks: 4 };
-    const note = Buffer.alloc(range.blocks * BLOCK_SIZE, NOTE.text);
+    const note = Buffer.alloc(range.blocks * SAMPLE_BLOCK_SIZE, NOTE.text);
     await this.good(WRITE_10.encode(range), note);
     demand((await this.good(READ_10.encode(range))).equals(note), 'the data read back differs from what was written');
     return note;

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { DEFAULT_BUS_SETTINGS, type Line, type Lines } from '../../firmware-protocol/index.js';
 import { UserError } from '../errors.js';
+import { describeAbilities } from '../link/abilities.js';
 import { hangUp, reach, type Contact } from '../link/board-link.js';
 import { measureLink } from '../link/link-speed.js';
 import { hasSourceHash, packagedFirmware } from '../link/packaged-firmware.js';
@@ -47,6 +48,9 @@ export async function examine(route: Route, terminal: Terminal): Promise<void> {
       targets: [],
     } as const;
     report('Board', `${answered(await session.ask(idle), contact).board}${simulated}`);
+    const { can, cannot } = describeAbilities(welcome);
+    report('It can', can.join('; ') || 'nothing, as it cannot tell which board it is');
+    if (cannot.length > 0) report('It cannot', `${cannot.join('; ')} (the scsibridge-1 board can)`);
 
     const samples: Lines[] = [];
     while (samples.length < LINE_SAMPLES) samples.push(answered(await session.ask({ type: 'probe' }), contact));

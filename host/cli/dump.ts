@@ -11,20 +11,25 @@ import { buildOutput } from '../imaging/output-file.js';
 import { writeDisk, type IncomingDisk } from '../imaging/write-disk.js';
 import { formatSize } from '../text.js';
 import { addDriveOptions, type DriveFlags } from './drive-options.js';
+import { dumpReal, type RealDumpFlags } from './dump-real.js';
+import { wholeNumber } from './parsers.js';
 import { withProgress } from './progress.js';
+import { addRealDriveOptions, wantsRealDrives } from './real-options.js';
 import type { Terminal } from './terminal.js';
 
-interface DumpFlags extends DriveFlags {
-  readonly force?: boolean;
-}
+type DumpFlags = DriveFlags & RealDumpFlags;
 
 type ServedImage = NonNullable<DriveStatus['image']>;
 
 export function addDump(program: Command, terminal: Terminal): void {
-  const command = program.command('dump').description('copy a drive of a running serve, as it is at this moment');
+  const command = program.command('dump').description('copy a drive of a running serve, or rescue a real one');
   addDriveOptions(command.argument('<file>', 'the new image; its extension gives its format'))
     .option('--force', 'replace the file if it exists')
-    .action((path: string, flags: DumpFlags) => dumpServed(path, flags, terminal));
+    .option('--map <file>', 'for a real drive: the ddrescue map that makes it resumable (default: FILE.map)')
+    .option('--retries <n>', 'for a real drive: further tries at each bad block (default: 1)', wholeNumber(0, 10_000));
+  addRealDriveOptions(command, { real: ['map', 'retries'], served: [] }).action((path: string, flags: DumpFlags) =>
+    (wantsRealDrives(flags) ? dumpReal : dumpServed)(path, flags, terminal),
+  );
 }
 
 function imageAt(drives: readonly DriveStatus[], { id, lun }: DriveFlags): ServedImage {

@@ -1,6 +1,7 @@
 /** exec's results, for a program and for a person. */
 import type { BusOutcome, BusRequest } from '../bus/in-process/index.js';
 import { describeCdb } from '../monitor/command-line.js';
+import { foreignLayout } from '../monitor/listening/foreign-commands.js';
 import { resized, toHex } from '../scsi/bytes.js';
 import { messageName, splitMessages } from '../scsi/messages.js';
 import { statusName } from '../scsi/status.js';
@@ -15,7 +16,8 @@ export function resultAsJson({ status, dataIn, messagesIn }: BusOutcome): object
 function commandName({ id, cdb }: BusRequest, chain: Chain): string {
   if (cdb.length === 0) return 'messages alone';
   const devices = chain.at(id)?.drives.flatMap((drive) => drive.devices) ?? [];
-  const layout = devices.map((device) => device.command(cdb[0])?.cdb).find(Boolean);
+  const own = devices.map((device) => device.command(cdb[0])?.cdb).find(Boolean);
+  const layout = chain.targets.length === 0 ? foreignLayout(cdb) : own;
   return describeCdb({ cdb: resized(cdb, layout?.length ?? cdb.length), layout });
 }
 

@@ -2,11 +2,19 @@ import type { Command } from 'commander';
 import type { BoardName } from '../../firmware-protocol/index.js';
 import type { BusFreeEvent } from '../bus/events.js';
 import { DEFAULT_BUS_SETTINGS } from '../bus/bus-settings.js';
-import { inProcessBench, type Bench, type BusOutcome, type BusRequest, type Fault } from '../bus/in-process/index.js';
+import {
+  inProcessBench,
+  type Bench,
+  type BusInitiator,
+  type BusOutcome,
+  type BusRequest,
+  type Fault,
+} from '../bus/in-process/index.js';
 import { UsageError, type UserError } from '../errors.js';
 import { decodeIdentify, identify, Message } from '../scsi/messages.js';
 import { formatSize, printable } from '../text.js';
 import { addSimulationOptions, type SimulationFlags } from './board-options.js';
+import { addRealExecOptions, withRealDrives } from './exec-real.js';
 import { resultAsJson, resultAsText } from './exec-report.js';
 import { readSteps, stepError, type ExecStep } from './exec-steps.js';
 import { simulatedBench } from './simulated-bench.js';
@@ -33,10 +41,14 @@ const RESELECTING_BOARD: BoardName = 'scsibridge-1';
 
 export function addExec(program: Command, terminal: Terminal): void {
   const command = program.command('exec').description('play the computer: run JSON steps from standard input');
-  addSimulationOptions(addSourceOptions(command), true)
+  addRealExecOptions(addSimulationOptions(addSourceOptions(command, '[source...]'), true))
     .option('--json', 'print one JSON result a line')
     .action((sources: string[], flags: ExecFlags) =>
-      withSession(sources, flags, terminal, (session) => exec(session, flags)),
+      sources.length > 0
+        ? withSession(sources, flags, terminal, (session) => exec(session, flags))
+        : withRealDrives(flags, MOST_DATA_IN, terminal, (computer, chain) =>
+            runSteps(computer, { chain, terminal }, flags),
+          ),
     );
 }
 
@@ -59,18 +71,23 @@ async function openBench({ chain, description, terminal }: Session, flags: ExecF
 }
 
 async function exec(session: Session, flags: ExecFlags): Promise<void> {
-  const { stdin, stdout } = session.terminal;
   const bench = await openBench(session, flags);
+  const computer: BusInitiator = { run: (request) => runToEnd(bench, request), reset: () => bench.reset() };
+  await runSteps(computer, session, flags).finally(() => bench.close());
+}
+
+async function runSteps(
+  computer: BusInitiator,
+  session: Pick<Session, 'chain' | 'terminal'>,
+  flags: ExecFlags,
+): Promise<void> {
+  const { stdin, stdout } = session.terminal;
   let firstAborted: UserError | undefined;
-  try {
-    for await (const step of readSteps(stdin, flags.id)) {
-      const aborted = await runStep(step, bench, session, flags);
-      firstAborted ??= aborted;
-      // Results must not pile up in front of a slow reader.
-      await new Promise((resolve) => stdout.write('', resolve));
-    }
-  } finally {
-    await bench.close();
+  for await (const step of readSteps(stdin, flags.id)) {
+    const aborted = await runStep(step, computer, session, flags);
+    firstAborted ??= aborted;
+    // Results must not pile up in front of a slow reader.
+    await new Promise((resolve) => stdout.write('', resolve));
   }
   if (firstAborted !== undefined) throw firstAborted;
 }
@@ -78,17 +95,17 @@ async function exec(session: Session, flags: ExecFlags): Promise<void> {
 /** Gives the reason, if the computer had to abort the command. */
 async function runStep(
   { line, request }: ExecStep,
-  bench: Bench,
-  { chain, terminal }: Session,
+  computer: BusInitiator,
+  { chain, terminal }: Pick<Session, 'chain' | 'terminal'>,
   { json }: ExecFlags,
 ): Promise<UserError | undefined> {
   if (request === 'reset') {
-    await bench.reset();
+    await computer.reset();
     if (json) terminal.json({ reset: true });
     else terminal.say('bus reset');
     return undefined;
   }
-  const outcome = await runToEnd(bench, { ...request, faults: [STOP_AT_LIMIT] });
+  const outcome = await computer.run({ ...request, faults: [STOP_AT_LIMIT] });
   if (json) terminal.json(resultAsJson(outcome));
   else for (const text of resultAsText(request, outcome, chain)) terminal.say(text);
   return reasonForAbort(line, outcome);

@@ -10,10 +10,13 @@ import { UserError } from '../errors.js';
 import { openSourceImage } from '../imaging/source-image.js';
 import { asIncoming, type IncomingDisk, type Watcher } from '../imaging/write-disk.js';
 import { fileError } from '../media/file-errors.js';
+import type { Image } from '../media/image.js';
 import { pieces } from '../media/medium.js';
 import { confirm } from './confirm.js';
 import { addDriveOptions, printReport, type DriveFlags } from './drive-options.js';
+import { flashReal } from './flash-real.js';
 import { withProgress } from './progress.js';
+import { addRealDriveOptions, wantsRealDrives, type RealFlags } from './real-options.js';
 import type { Terminal } from './terminal.js';
 
 interface FlashFlags extends DriveFlags {
@@ -25,21 +28,26 @@ interface FlashFlags extends DriveFlags {
 const checkSchema = z.object({ question: z.string().nullable() });
 
 export function addFlash(program: Command, terminal: Terminal): void {
-  addDriveOptions(
-    program.command('flash').description('put an image on a drive of a running serve').argument('<image>'),
-  )
-    .option('--yes', 'do not ask, even if the computer has been using the disk')
+  const command = program.command('flash').description('put an image on a drive of a running serve, or on a real one');
+  addRealDriveOptions(addDriveOptions(command.argument('<image>')), { real: [], served: ['undo'] })
+    .option('--yes', 'do not ask before overwriting a real drive, or one that the computer has been using')
     .option('--no-undo', 'keep no snapshot of what the drive holds now')
     .option('--entry <name>', 'the file to take from a zip that holds several')
-    .action((path: string, flags: FlashFlags) => flashServed(path, flags, terminal));
+    .action((path: string, flags: FlashFlags & RealFlags) => {
+      if (!wantsRealDrives(flags)) return flashServed(path, flags, terminal);
+      const signal = terminal.interrupted();
+      return withImage(path, { entry: flags.entry, signal }, terminal, (image) =>
+        flashReal(image, flags, signal, terminal),
+      );
+    });
 }
 
 /** Opens any image or archive for `work`, with what the user should know of it. */
-async function withDisk<T>(
+async function withImage<T>(
   path: string,
   options: { entry?: string; signal: AbortSignal },
   terminal: Terminal,
-  work: (disk: IncomingDisk) => Promise<T>,
+  work: (image: Image) => Promise<T>,
 ): Promise<T> {
   const folder = await mkdtemp(join(tmpdir(), 'scsibridge-flash-')).catch((error: unknown) => {
     throw fileError('make a folder in', tmpdir(), error);
@@ -47,7 +55,7 @@ async function withDisk<T>(
   try {
     const image = await openSourceImage(path, folder, options);
     for (const notice of image.notices ?? []) terminal.warn(notice);
-    return await work(asIncoming(image)).finally(() => image.medium.close());
+    return await work(image).finally(() => image.medium.close());
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
@@ -57,12 +65,12 @@ async function flashServed(path: string, flags: FlashFlags, terminal: Terminal):
   const { id, lun, undo, entry, yes = false } = flags;
   const signal = terminal.interrupted();
   const { client } = await chooseServe(flags);
-  const report = await withDisk(path, { entry, signal }, terminal, async (disk) => {
+  const report = await withImage(path, { entry, signal }, terminal, async (image) => {
     const { question } = await client.post('/api/flash/check', checkSchema, { id, lun, undo });
     if (question !== null && !yes) await confirm(terminal, question, 'flash', signal);
     const query = { id, lun, undo, confirmed: yes || question !== null };
     return withProgress(terminal, { write: 'Writing', verify: 'Verifying' }, (progress) =>
-      upload(client, disk, query, { signal, progress }),
+      upload(client, asIncoming(image), query, { signal, progress }),
     );
   });
   printReport(report, terminal);

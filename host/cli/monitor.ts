@@ -14,13 +14,14 @@ import { readEvents } from '../monitor/trace/trace-reader.js';
 import { vcdText } from '../monitor/trace/vcd-export.js';
 import { printable } from '../text.js';
 import { addServeOption } from './drive-options.js';
+import { addListenOptions, listenToBus, type ListenFlags } from './monitor-listen.js';
 import { EVENTS_PATH } from './monitor-service.js';
 import { collect, scsiId, wholeNumber } from './parsers.js';
 import type { Terminal } from './terminal.js';
 
 const EXPORTS = { exec: execSteps, vcd: vcdText };
 
-interface MonitorFlags extends Filter {
+interface MonitorFlags extends Filter, ListenFlags {
   readonly json?: boolean;
   readonly brief?: boolean;
   readonly data?: boolean;
@@ -42,7 +43,7 @@ export function addMonitor(program: Command, terminal: Terminal): void {
   const exporting = new Option('--export <format>', 'print the trace as steps for exec, or as waveforms');
   const command = program
     .command('monitor')
-    .description('show the commands of a running serve, or of a trace')
+    .description('show the commands of a running serve, of a trace, or of other drives on the bus')
     .argument('[trace]', 'a file from serve --trace; - for standard input')
     .option('--json', 'print one JSON event a line')
     .option('--brief', 'one line for each command, without its phases')
@@ -55,10 +56,13 @@ export function addMonitor(program: Command, terminal: Terminal): void {
     .option('--errors', 'only commands that failed')
     .option('--recent <n>', 'live: begin with this many earlier events', wholeNumber(0, MOST_RECENT))
     .addOption(exporting.choices(Object.keys(EXPORTS)).conflicts(['json', 'brief', 'data']));
-  addServeOption(command).action((trace: string | undefined, flags: MonitorFlags) => monitor(trace, flags, terminal));
+  addListenOptions(addServeOption(command)).action((trace: string | undefined, flags: MonitorFlags) =>
+    monitor(trace, flags, terminal),
+  );
 }
 
 async function monitor(trace: string | undefined, flags: MonitorFlags, terminal: Terminal): Promise<void> {
+  if (flags.listen) return listenToBus(flags, terminal, (event) => (passes(event, flags) ? worded(event, flags) : ''));
   const live = trace === undefined;
   if (live && flags.export)
     throw new UsageError('--export needs a trace; record one with "scsibridge serve --trace FILE".');
@@ -104,13 +108,12 @@ async function* filtered(events: AsyncIterable<MonitorEvent>, filter: Filter): A
   for await (const event of events) if (passes(event, filter)) yield event;
 }
 
-async function* shown(
-  events: AsyncIterable<MonitorEvent>,
-  { json, brief, data }: MonitorFlags,
-): AsyncGenerator<string> {
-  for await (const event of events) {
-    yield json ? jsonLine(event) : `${timedLines(event, { phases: !brief, data }).map(printable).join('\n')}\n`;
-  }
+function worded(event: MonitorEvent, { json, brief, data }: MonitorFlags): string {
+  return json ? jsonLine(event) : `${timedLines(event, { phases: !brief, data }).map(printable).join('\n')}\n`;
+}
+
+async function* shown(events: AsyncIterable<MonitorEvent>, flags: MonitorFlags): AsyncGenerator<string> {
+  for await (const event of events) yield worded(event, flags);
 }
 
 /** Reads no faster than the output is taken, and stops when its reader has gone. */

@@ -16,6 +16,7 @@ import { addInspect } from './inspect.js';
 import { addMonitor } from './monitor.js';
 import { PACKAGE } from './package.js';
 import { addOverlay } from './overlay.js';
+import { addScan } from './scan.js';
 import { addServe } from './serve.js';
 import { addSnapshot } from './snapshot.js';
 import type { Terminal } from './terminal.js';
@@ -27,6 +28,7 @@ const SUBCOMMANDS = [
   addCreate,
   addInspect,
   addConvert,
+  addScan,
   addFlash,
   addDump,
   addInsert,

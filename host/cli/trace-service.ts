@@ -1,13 +1,15 @@
 import { InvalidArgumentError } from 'commander';
 import { UsageError } from '../errors.js';
+import type { Monitor } from '../monitor/monitor.js';
 import { createTraceFile } from '../monitor/trace/trace-file.js';
 import { SMALLEST_CAP, TraceWriter } from '../monitor/trace/trace-writer.js';
 import { formatSize } from '../text.js';
 import type { MonitoredSession } from './monitor-service.js';
 import { byteSize } from './parsers.js';
 import type { Service } from './service.js';
+import type { Terminal } from './terminal.js';
 
-interface TraceFlags {
+export interface TraceFlags {
   readonly trace?: string;
   readonly traceLimit?: number;
   readonly traceData?: boolean;
@@ -34,11 +36,18 @@ export const traceService: Service<TraceFlags, MonitoredSession> = {
       });
   },
 
-  async start({ monitor, terminal }, { trace, traceLimit: cap = USUAL_CAP, traceData: contents = false }) {
-    if (trace === undefined) return undefined;
-    const warn = (message: string): void => terminal.warn(message);
-    const writer = new TraceWriter(monitor, await createTraceFile(trace), { cap, contents, warn });
-    terminal.say(`Recording a trace in ${trace}, ${contents ? 'WITH' : 'without'} disk contents.`);
-    return () => writer.close();
-  },
+  start: ({ monitor, terminal }, flags) => startTrace(monitor, flags, terminal),
 };
+
+/** Gives what ends the trace, or nothing where the flags ask for none. */
+export async function startTrace(
+  monitor: Monitor,
+  { trace, traceLimit: cap = USUAL_CAP, traceData: contents = false }: TraceFlags,
+  terminal: Pick<Terminal, 'say' | 'warn'>,
+): Promise<(() => Promise<void>) | undefined> {
+  if (trace === undefined) return undefined;
+  const warn = (message: string): void => terminal.warn(message);
+  const writer = new TraceWriter(monitor, await createTraceFile(trace), { cap, contents, warn });
+  terminal.say(`Recording a trace in ${trace}, ${contents ? 'WITH' : 'without'} disk contents.`);
+  return () => writer.close();
+}

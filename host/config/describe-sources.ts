@@ -1,4 +1,6 @@
 /** Lays the settings over each other: what a file's name implies, the computer's preset, the file, then the flags. */
+import { clonedDisk } from '../devices/clone/cloned-disk.js';
+import { readProfile } from '../devices/clone/drive-profile.js';
 import { driveModel } from '../devices/models.js';
 import { overlayOf, type QuirkName } from '../devices/quirks.js';
 import { lookUp, UsageError, UserError } from '../errors.js';
@@ -108,7 +110,9 @@ async function describeUnit(
   flags: Settings,
 ): Promise<Omit<UnitDescription, 'id'> & Placeable> {
   const chosen = layered(source.settings, own, flags);
-  const model = driveModel(chosen.model ?? 'generic');
+  const profile = chosen.model === undefined && images.length > 0 ? await readProfile(images[0]) : undefined;
+  const clone = profile && clonedDisk(profile);
+  const model = clone ?? driveModel(chosen.model ?? 'generic');
   // A named model keeps to its manual unless the user or a preset says otherwise.
   const base = model.name === 'generic' ? implied : {};
   const type = model.name === 'cdrom' ? 'cd' : (chosen.type ?? base.type);
@@ -133,7 +137,16 @@ async function describeUnit(
   if ((all.heads ?? all.sectorsPerTrack) !== undefined) quirks.push('givenGeometry');
   const settings = { ...deviceSettingsSchema.parse(all), jumpers, overlay: overlayOf(quirks) };
   const readOnly = kind === 'cd' || (all.readOnly ?? false);
-  return { id, lun, drive: model.name, controller: model.controller ?? false, images, readOnly, settings };
+  return {
+    id,
+    lun,
+    drive: model.name,
+    model: clone,
+    controller: model.controller ?? false,
+    images,
+    readOnly,
+    settings,
+  };
 }
 
 /** An image that cannot be opened is reported when it is opened to be served. */

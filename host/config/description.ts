@@ -1,5 +1,6 @@
 /** Flags, config files and image folders all become one description of what to serve. */
 import type { BusSettings } from '../bus/bus-settings.js';
+import type { DriveModel } from '../devices/drive.js';
 import type { UnitSettings } from '../devices/settings.js';
 
 export interface UnitDescription {
@@ -7,6 +8,8 @@ export interface UnitDescription {
   /** Left out, the unit takes the first free LUN of its kind. */
   readonly lun?: number;
   readonly drive: string;
+  /** Set for a model that is in no list, such as the clone of a real drive. */
+  readonly model?: DriveModel;
   /** The first is in the drive, and the rest follow as the computer ejects each. None leaves the drive empty. */
   readonly images: readonly string[];
   readonly readOnly: boolean;

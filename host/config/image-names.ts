@@ -74,6 +74,7 @@ const IMAGES = [...Object.keys(IMPLIED_IN_FOLDER), ...'hds hdf hdd img dsk vhd c
 const PACKED = 'gz tgz tar zip 7z rar xz bz2 zst z lzh lha arj sit cpt hqx'.split(' ');
 const FOREIGN = 'dmg qcow2 vmdk vdi vhdx 2mg nrg mdf'.split(' ');
 const DOCUMENTS = [
+  'map',
   ...'txt rtf md nfo pdf doc ini toml log cfg json properties md5 sha1 sha256'.split(' '),
   ...'uf2 ori rom_loaded jpg png wav mp3 m4a aiff mid midi'.split(' '),
 ];

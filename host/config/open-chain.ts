@@ -1,9 +1,13 @@
-import type { UnitSetup } from '../devices/drive.js';
+import type { DriveModel, UnitSetup } from '../devices/drive.js';
 import { driveModel } from '../devices/models.js';
 import { Chain } from '../target/chain.js';
 import type { Description, UnitDescription } from './description.js';
 import { changeDiscsOnEject } from './disc-stack.js';
 import { ServedImages, type ServingOptions } from './served-images.js';
+
+function modelOf({ model, drive }: UnitDescription): DriveModel {
+  return model ?? driveModel(drive);
+}
 
 /** Opens every image and builds its drive. On any failure, nothing stays open. */
 export async function openChain({ units }: Description, options: ServingOptions = {}): Promise<Chain> {
@@ -17,8 +21,8 @@ export async function openChain({ units }: Description, options: ServingOptions 
     }
     for (const id of new Set(units.map((unit) => unit.id))) {
       const here = [...setups].filter(([unit]) => unit.id === id).sort(([a], [b]) => (a.lun ?? 0) - (b.lun ?? 0));
-      const drives = [...new Set(here.map(([{ drive }]) => drive))].map((name) =>
-        driveModel(name).assemble(here.flatMap(([{ drive }, setup]) => (drive === name ? setup : []))),
+      const drives = [...new Set(here.map(([unit]) => modelOf(unit)))].map((model) =>
+        model.assemble(here.flatMap(([unit, setup]) => (modelOf(unit) === model ? setup : []))),
       );
       chain.add(id, ...drives);
     }
@@ -28,7 +32,7 @@ export async function openChain({ units }: Description, options: ServingOptions 
     }
     return chain;
   } catch (error) {
-    await Promise.allSettled([...setups.values()].map(({ image }) => image?.medium.close()));
+    await Promise.allSettled([...setups.values()].map(async ({ image }) => image?.medium.close()));
     throw error;
   }
 }

@@ -120,7 +120,8 @@ export class Bay {
   tryOut(image: Image): void {
     const usual = image.kind === 'tape' ? 'tape' : this.removable ? 'floppy' : 'disk';
     const { settings } = this.device;
-    driveModel(this.drive.model).assemble([{ image, settings: { ...settings, type: settings.type ?? usual } }]);
+    const model = this.drive.madeBy ?? driveModel(this.drive.model);
+    model.assemble([{ image, settings: { ...settings, type: settings.type ?? usual } }]);
   }
 
   /** `rewrite` changes the file under the drive, and gives the snapshot that undoes that. */

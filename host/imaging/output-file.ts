@@ -3,7 +3,7 @@ import { link, mkdtemp, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorCode, UserError } from '../errors.js';
 import { refuseLeftovers } from '../media/create-image.js';
-import { statePathOf } from '../media/drive-state.js';
+import { profilePathOf, statePathOf } from '../media/drive-state.js';
 import { exists, syncFolderOf } from '../media/durable-file.js';
 import { fileError } from '../media/file-errors.js';
 import { FileMedium } from '../media/file-medium.js';
@@ -75,6 +75,7 @@ export async function buildOutput<T>(
     await ((await exists(statePathOf(built)))
       ? rename(statePathOf(built), statePathOf(path))
       : rm(statePathOf(path), { force: true }));
+    await rm(profilePathOf(path), { force: true });
     await syncFolderOf(path);
     return result;
   } catch (error) {

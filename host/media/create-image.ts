@@ -1,6 +1,6 @@
 import { open, rm } from 'node:fs/promises';
 import { UserError } from '../errors.js';
-import { statePathOf } from './drive-state.js';
+import { profilePathOf, statePathOf } from './drive-state.js';
 import { exists, syncFolderOf } from './durable-file.js';
 import { fileError } from './file-errors.js';
 import { nativeFiles } from './native-files.js';
@@ -28,7 +28,7 @@ export async function createBlankImage(path: string, size: number): Promise<void
 
 /** A new image must not inherit the defect lists or the changes of an earlier one. */
 export async function refuseLeftovers(path: string): Promise<void> {
-  for (const leftover of [statePathOf(path), overlayPathOf(path)]) {
+  for (const leftover of [statePathOf(path), overlayPathOf(path), profilePathOf(path)]) {
     if (await exists(leftover)) {
       throw new UserError(`${leftover} belongs to an earlier image of that name; remove it or choose another name.`);
     }

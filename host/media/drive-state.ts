@@ -24,6 +24,11 @@ export function statePathOf(imagePath: string): string {
   return `${imagePath}.scsibridge.json`;
 }
 
+/** Where `dump` keeps what a real drive told of itself. */
+export function profilePathOf(imagePath: string): string {
+  return `${imagePath}.scsibridge-profile.json`;
+}
+
 export interface StateSection<T> {
   readonly value: T;
   /** Resolves once the change is safe on disk. On failure `value` stays as it was. */

@@ -178,7 +178,7 @@ function wordMessage(message: Uint8Array): string {
   return `IDENTIFY LUN ${lun}${mayDisconnect ? ' (may disconnect)' : ''}`;
 }
 
-function carried(phase: PhaseEvent['phase'], bytes: Uint8Array): Pick<PhaseInfo, 'hex' | 'text'> {
+export function carried(phase: PhaseEvent['phase'], bytes: Uint8Array): Pick<PhaseInfo, 'hex' | 'text'> {
   if (phase === 'dataIn' || phase === 'dataOut') return {};
   const kept = bytes.subarray(0, LONGEST_MESSAGES);
   const hex = toHex(kept);
@@ -187,7 +187,7 @@ function carried(phase: PhaseEvent['phase'], bytes: Uint8Array): Pick<PhaseInfo,
   return { hex, text: splitMessages(kept).slice(0, MOST_NAMED_MESSAGES).map(wordMessage).join(', ') };
 }
 
-function append(bus: ConnectionInfo, next: PhaseInfo): void {
+export function append(bus: ConnectionInfo, next: PhaseInfo): void {
   const { phases } = bus;
   const last = phases.at(-1);
   if (last?.phase === next.phase && next.hex === undefined && !last.badParity) {

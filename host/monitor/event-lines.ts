@@ -1,7 +1,6 @@
 /** Events as lines for a terminal. The caller makes them printable. */
-import { fromHex, toHex } from '../scsi/bytes.js';
 import { formatSize } from '../text.js';
-import { commandSummary, spacedHex } from './command-line.js';
+import { commandSummary, spacedHex } from './command-words.js';
 import type { CommandEvent, ConnectionInfo, DataInfo, DriveInfo, EventOf, EventType, MonitorEvent } from './events.js';
 
 export interface Detail {
@@ -9,7 +8,7 @@ export interface Detail {
   readonly data?: boolean;
 }
 
-const ENDINGS: Readonly<Record<ConnectionInfo['ending'], string>> = {
+export const ENDINGS: Readonly<Record<ConnectionInfo['ending'], string>> = {
   released: 'bus free',
   linked: 'linked to the next command',
   reset: 'cut off by a reset',
@@ -32,11 +31,15 @@ function driveLine({ id, lun, model, identity, image, blocks, blockSize, readOnl
   return `Drive ${id}:${lun} is a ${model} (${identity}): ${medium}`;
 }
 
+export function phaseName(phase: string): string {
+  return phase.replace(/[A-Z]/, ' $&').toLowerCase();
+}
+
 function phaseLines({ startUs, endUs, attention, continued, ending, phases, phasesLeftOut }: ConnectionInfo): string[] {
   const line = (time: number, what: string): string => `${`+${time - startUs} µs`.padStart(12)}  ${what}`;
   const opening = continued ? 'linked' : `selection${attention ? ' with ATN' : ''}`;
   const middle = phases.map(({ phase, startUs: time, bytes, hex, text, badParity }) => {
-    const name = phase.replace(/[A-Z]/, ' $&').toLowerCase().padEnd(12);
+    const name = phaseName(phase).padEnd(12);
     const carried = [hex === undefined ? formatSize(bytes) : spacedHex(hex), text, badParity && 'BAD PARITY'];
     return line(time, `${name} ${carried.filter(Boolean).join('  ')}`);
   });
@@ -47,16 +50,18 @@ function phaseLines({ startUs, endUs, attention, continued, ending, phases, phas
   ];
 }
 
+export function hexRows(hex: string): string[] {
+  return Array.from({ length: Math.ceil(hex.length / 2 / BYTES_PER_ROW) }, (_, index) => {
+    const offset = index * BYTES_PER_ROW;
+    const row = hex.slice(2 * offset, 2 * (offset + BYTES_PER_ROW));
+    const text = row.replace(/../g, (digits) => String.fromCharCode(parseInt(digits, 16))).replace(/[^ -~]/g, '.');
+    return `${offset.toString(16).padStart(4, '0')}  ${spacedHex(row).padEnd(3 * BYTES_PER_ROW)} ${text}`;
+  });
+}
+
 function dataLines({ hex, decoded = [] }: DataInfo): string[] {
   if (hex === '') return ['(disk contents are not in this trace)'];
-  const bytes = fromHex(hex);
-  const lines = decoded.map(([name, value]) => `${name}: ${value}`);
-  for (let offset = 0; offset < bytes.length; offset += BYTES_PER_ROW) {
-    const row = bytes.subarray(offset, offset + BYTES_PER_ROW);
-    const text = row.toString('latin1').replace(/[^ -~]/g, '.');
-    lines.push(`${offset.toString(16).padStart(4, '0')}  ${toHex(row, ' ').padEnd(3 * BYTES_PER_ROW)} ${text}`);
-  }
-  return lines;
+  return [...decoded.map(([name, value]) => `${name}: ${value}`), ...hexRows(hex)];
 }
 
 function commandLines(command: CommandEvent, detail: Detail): string[] {
@@ -70,8 +75,8 @@ function advice(label: string, { text, options }: EventOf<'diagnosis' | 'suggest
 }
 
 const WORDINGS: { [Type in EventType]: (event: EventOf<Type>, detail: Detail) => string[] } = {
-  start: ({ startedAt, release, computer }) => [
-    `scsibridge ${release}, serving since ${startedAt}${computer === undefined ? '' : ` with --computer ${computer}`}`,
+  start: ({ startedAt, release, computer, listening }) => [
+    `scsibridge ${release}, ${listening ? 'listening' : 'serving'} since ${startedAt}${computer === undefined ? '' : ` with --computer ${computer}`}`,
   ],
   drives: ({ drives }) => drives.map(driveLine),
   command: commandLines,

@@ -47,6 +47,8 @@ const start = z.object({
   computer: words.optional(),
   /** The words of serve's command line that change how the drives answer. */
   options: z.array(z.string()).optional(),
+  /** The traffic is that of other drives, from `monitor --listen`. */
+  listening: z.boolean().optional(),
   /** Whether disk contents follow. */
   contents: z.boolean(),
 });

@@ -13,12 +13,15 @@ import { Diagnostician } from './diagnosis/diagnostician.js';
 import { DriveCatalog } from './drive-catalog.js';
 import { TRACE_FORMAT, TRACE_VERSION } from './events.js';
 import type { CommandEvent, EventOf, MonitorEvent, Unstamped } from './events.js';
+import type { Hearer } from './listening/eavesdropper.js';
 
 export interface MonitorOptions {
   readonly release: string;
   /** The preset in use. */
   readonly computer?: string;
   readonly options?: string[];
+  /** The drives are not ours, so the diagnoses, which advise on serve's options, are left out. */
+  readonly listening?: boolean;
   /** Milliseconds. A caller that gives its own clock also calls `look`. */
   readonly clock?: () => number;
 }
@@ -47,7 +50,7 @@ export class Monitor extends EventEmitter<MonitorEvents> {
   private readonly catalog: DriveCatalog;
   private readonly boardClock: BoardClock;
   private readonly recorder: BusRecorder;
-  private readonly diagnostician: Diagnostician;
+  private readonly diagnostician?: Diagnostician;
   /** What a viewer must know, whenever it comes: the start, the drives, the link and the findings. */
   private readonly standing = new Map<string, MonitorEvent>();
   private readonly latest: MonitorEvent[] = [];
@@ -67,7 +70,8 @@ export class Monitor extends EventEmitter<MonitorEvents> {
     this.catalog = new DriveCatalog(chain);
     this.boardClock = new BoardClock(this.clock);
     this.recorder = new BusRecorder(chain, this.boardClock, (command) => this.busCommand(command));
-    this.diagnostician = new Diagnostician((verdict) => this.publish(verdict), options.computer);
+    if (!options.listening)
+      this.diagnostician = new Diagnostician((verdict) => this.publish(verdict), options.computer);
     chain.on('problem', (text) => this.notice(text));
     chain.on(
       'command',
@@ -77,9 +81,17 @@ export class Monitor extends EventEmitter<MonitorEvents> {
 
   static async start(chain: Chain, options: MonitorOptions): Promise<Monitor> {
     const monitor = new Monitor(chain, options);
-    const { release, computer } = options;
+    const { release, computer, listening } = options;
     const heading = { format: TRACE_FORMAT, version: TRACE_VERSION, startedAt: new Date().toISOString() } as const;
-    monitor.publish({ type: 'start', ...heading, release, computer, options: options.options, contents: true });
+    monitor.publish({
+      type: 'start',
+      ...heading,
+      release,
+      computer,
+      listening,
+      options: options.options,
+      contents: true,
+    });
     await monitor.look();
     if (options.clock === undefined) monitor.lookLater();
     return monitor;
@@ -88,6 +100,15 @@ export class Monitor extends EventEmitter<MonitorEvents> {
   /** Milliseconds since the start. */
   get time(): number {
     return Math.round((this.clock() - this.origin) * 1000) / 1000;
+  }
+
+  /** Takes the traffic between other devices. */
+  get hearer(): Hearer {
+    return {
+      command: (record, bus) => this.command(record, { via: 'bus', latencyUs: bus.endUs - bus.startUs, bus }),
+      reset: (atUs) => this.publish({ type: 'reset', atUs }),
+      notice: (text) => this.notice(text),
+    };
   }
 
   /** The state of things, with up to `recent` of the latest commands, resets and notices, in order of time. */
@@ -150,7 +171,7 @@ export class Monitor extends EventEmitter<MonitorEvents> {
     if (await this.catalog.refresh()) this.publish({ type: 'drives', drives: this.catalog.drives });
     const lines = (await this.link?.probe()) ?? undefined;
     if (lines !== undefined) this.setLink(true);
-    this.diagnostician.look({ time: this.time, lines, connected: this.recorder.open !== undefined });
+    this.diagnostician?.look({ time: this.time, lines, connected: this.recorder.open !== undefined });
   }
 
   /** The link's own closing is no news. */
@@ -212,7 +233,7 @@ export class Monitor extends EventEmitter<MonitorEvents> {
     const event: MonitorEvent = Object.assign({ type: unstamped.type, time: this.time }, unstamped);
     this.remember(event);
     this.emit('event', event, data);
-    this.diagnostician.see(event);
+    this.diagnostician?.see(event);
   }
 
   private remember(event: MonitorEvent): void {

@@ -1,7 +1,16 @@
-import { ascii } from './bytes.js';
+import { asBuffer, ascii } from './bytes.js';
 import { bits, flag, Layout, uint, type Values } from './layout.js';
 
-export const DeviceType = { DISK: 0x00, TAPE: 0x01, CD_ROM: 0x05, OPTICAL: 0x07, ABSENT: 0x7f } as const;
+export const DeviceType = {
+  DISK: 0x00,
+  TAPE: 0x01,
+  PRINTER: 0x02,
+  PROCESSOR: 0x03,
+  WRITE_ONCE: 0x04,
+  CD_ROM: 0x05,
+  OPTICAL: 0x07,
+  ABSENT: 0x7f,
+} as const;
 
 export const INQUIRY_HEADER = new Layout(8, {
   deviceType: uint(0),
@@ -21,6 +30,13 @@ export interface Identity {
   readonly vendor: string;
   readonly product: string;
   readonly revision: string;
+}
+
+/** Whatever part of it the data has, without the padding. */
+export function identityOf(inquiry: Uint8Array): Identity {
+  const text = (start: number, end: number): string =>
+    asBuffer(inquiry).toString('latin1', start, end).replace(/\0+$/, '').trim();
+  return { vendor: text(8, 16), product: text(16, 32), revision: text(32, 36) };
 }
 
 /** Standard INQUIRY data. `rest` is whatever the model sends after byte 35. */

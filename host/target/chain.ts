@@ -17,6 +17,8 @@ interface ChainEvents {
 
 export class Chain extends EventEmitter<ChainEvents> {
   readonly targets: Target[] = [];
+  /** The way to real devices on the same cable, where the board has one. */
+  outside?: (command: PeerCommand) => Promise<PeerResult>;
 
   add(id: number, ...drives: Drive[]): Target {
     const target: Target = new Target(id, drives, {
@@ -46,7 +48,9 @@ export class Chain extends EventEmitter<ChainEvents> {
     await Promise.all(closing);
   }
 
-  private async askPeer({ id, lun, cdb, dataOut, initiator = ANONYMOUS_INITIATOR }: PeerCommand): Promise<PeerResult> {
+  private async askPeer(command: PeerCommand): Promise<PeerResult> {
+    const { id, lun, cdb, dataOut, initiator = ANONYMOUS_INITIATOR, busHeld } = command;
+    if (this.outside && !busHeld && this.at(id) === undefined) return this.outside(command);
     const channel = new MemoryChannel(dataOut);
     const outcome = await this.at(id)?.execute({ initiator, lun, takesMessages: true, neverWaits: true }, cdb, channel);
     return { status: outcome?.status ?? null, dataIn: channel.dataIn };

@@ -2,6 +2,7 @@
 import { CAPACITY_DATA, READ_10, READ_CAPACITY, WRITE_10 } from '../../scsi/block-commands.js';
 import { INQUIRY, REQUEST_SENSE, TEST_UNIT_READY } from '../../scsi/common-commands.js';
 import { CONDITIONS, SenseKey } from '../../scsi/conditions.js';
+import { readSense } from '../../scsi/foreign-sense.js';
 import { INQUIRY_HEADER } from '../../scsi/inquiry.js';
 import { check, CheckCondition, FIXED_SENSE } from '../../scsi/sense.js';
 import { Status } from '../../scsi/status.js';
@@ -20,6 +21,9 @@ export interface CopyEnd {
 
 /** What is left of the longest sense after our own 18 bytes and the other's status. */
 const PEER_SENSE_BYTES = 0xff - FIXED_SENSE.length - 1;
+
+const ANY_LENGTH = { least: 1, most: 0 };
+const LARGEST_BLOCK = 0x10000;
 
 function targetError(side: CopySide, status: number, sense: Uint8Array): CheckCondition {
   return check(COPY_TARGET_ERROR, copyReport(side, Buffer.of(status, ...sense)));
@@ -58,7 +62,7 @@ export class Peer {
     try {
       await this.ask(TEST_UNIT_READY.encode());
     } catch (error) {
-      const { key, asc } = FIXED_SENSE.decode(this.lastSense);
+      const { key, asc } = readSense(this.lastSense);
       if (key !== SenseKey.UNIT_ATTENTION || asc === CONDITIONS.mediumChanged.asc) throw error;
     }
     const data = await this.ask(INQUIRY.encode({ allocationLength: INQUIRY_HEADER.length }));
@@ -67,20 +71,21 @@ export class Peer {
 
   async asDisk(firstLba: number): Promise<CopyEnd> {
     const { blockSize } = CAPACITY_DATA.decode(await this.ask(READ_CAPACITY.encode()));
+    if (blockSize === 0 || blockSize > LARGEST_BLOCK) throw this.misbehaved();
     const range = (done: number, length: number): { lba: number; blocks: number } => ({
       lba: firstLba + done / blockSize,
       blocks: length / blockSize,
     });
     return {
       blockSize,
-      read: async (done, length, into) => void (await this.ask(READ_10.encode(range(done, length)), undefined, into)),
+      read: (done, length, into) => this.read(READ_10.encode(range(done, length)), length, into),
       write: async (done, data) => void (await this.ask(WRITE_10.encode(range(done, data.length)), data)),
     };
   }
 
-  /** Gives nothing where the tape drive takes no blocks of this size. */
-  async asTape(blockSize: number): Promise<CopyEnd | undefined> {
-    const { least, most } = BLOCK_LIMITS.decode(await this.ask(READ_BLOCK_LIMITS.encode()));
+  /** Gives nothing where it takes no blocks of this size. PRINT, SEND and RECEIVE have the CDBs of a tape's records. */
+  async asSequential(blockSize: number, isTape: boolean): Promise<CopyEnd | undefined> {
+    const { least, most } = isTape ? BLOCK_LIMITS.decode(await this.ask(READ_BLOCK_LIMITS.encode())) : ANY_LENGTH;
     if (blockSize < Math.max(least, 1) || (most !== 0 && blockSize > most)) return undefined;
     // A drive with one block size counts blocks. Any other moves one record a command.
     const fixed = least === most;
@@ -89,7 +94,8 @@ export class Peer {
     return {
       blockSize,
       read: async (_, length, into) => {
-        for (const transfer of transfers(length)) await this.ask(TAPE_READ.encode(transfer), undefined, into);
+        for (const transfer of transfers(length))
+          await this.read(TAPE_READ.encode(transfer), fixed ? length : blockSize, into);
       },
       write: async (_, data) => {
         for (const [index, transfer] of transfers(data.length).entries()) {
@@ -97,6 +103,18 @@ export class Peer {
         }
       },
     };
+  }
+
+  private async read(cdb: Buffer, length: number, into: Buffer[]): Promise<void> {
+    const data = await this.ask(cdb, undefined, into);
+    if (data.length === length) return;
+    into.pop();
+    throw this.misbehaved();
+  }
+
+  /** It said GOOD, with data that cannot be right. */
+  private misbehaved(): CheckCondition {
+    return targetError(this.side, Status.GOOD, Buffer.alloc(0));
   }
 
   private async ask(cdb: Buffer, dataOut?: Buffer, into?: Buffer[]): Promise<Buffer> {

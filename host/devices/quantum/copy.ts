@@ -12,11 +12,13 @@ import { refuseStrayBit } from '../modes/mode-select.js';
 import { ownEnd, Peer, type CopyEnd } from './copy-ends.js';
 import { COPY_NEEDS_DISCONNECT, type CopySide } from './sense.js';
 
-/** Table 6-26, for the kinds of device that can be on this chain: what the other one may be. */
+const { DISK, TAPE, PRINTER, PROCESSOR, WRITE_ONCE, CD_ROM } = DeviceType;
+
+/** Table 6-26: what the other device may be. */
 const PEER_TYPES: Readonly<Record<number, Record<CopySide, readonly number[]>>> = {
-  [CopyFunction.DISK_TO_TAPE]: { source: [], destination: [DeviceType.TAPE] },
-  [CopyFunction.TAPE_TO_DISK]: { source: [DeviceType.TAPE], destination: [] },
-  [CopyFunction.DISK_TO_DISK]: { source: [DeviceType.DISK, DeviceType.CD_ROM], destination: [DeviceType.DISK] },
+  [CopyFunction.DISK_TO_TAPE]: { source: [], destination: [TAPE, PRINTER, PROCESSOR] },
+  [CopyFunction.TAPE_TO_DISK]: { source: [TAPE, PROCESSOR], destination: [] },
+  [CopyFunction.DISK_TO_DISK]: { source: [DISK, WRITE_ONCE, CD_ROM], destination: [DISK, WRITE_ONCE] },
 };
 
 const LONGEST_LIST = COPY_HEADER.length + MOST_COPY_SEGMENTS * DISK_SEGMENT.length;
@@ -105,10 +107,10 @@ class Segment {
   private async openPeer(side: CopySide): Promise<CopyEnd> {
     const fields = TAPE_SEGMENT.decode(this.bytes);
     const peer = new Peer({ id: fields[`${side}Id`], lun: fields[`${side}Lun`] }, side, this.io);
-    if (!PEER_TYPES[this.copyFunction][side].includes(await peer.open()))
-      throw this.invalid(TAPE_SEGMENT.fields[`${side}Id`]);
+    const type = await peer.open();
+    if (!PEER_TYPES[this.copyFunction][side].includes(type)) throw this.invalid(TAPE_SEGMENT.fields[`${side}Id`]);
     if (this.copyFunction === CopyFunction.DISK_TO_DISK) return peer.asDisk(this.lbaOf(side));
-    const tape = await peer.asTape(fields.tapeBlockSize);
+    const tape = await peer.asSequential(fields.tapeBlockSize, type === TAPE);
     if (tape === undefined) throw this.invalid(TAPE_SEGMENT.fields.tapeBlockSize);
     return tape;
   }

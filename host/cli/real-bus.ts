@@ -1,0 +1,78 @@
+/** A board that answers no ID, on a cable with other makers' drives. */
+import { DEFAULT_BUS_SETTINGS } from '../../firmware-protocol/index.js';
+import type { Simulator } from '../../hardware/simulator/index.js';
+import { InitiatorRole, USUAL_TIMEOUT_MS } from '../bus/initiator/initiator-role.js';
+import type { RemoteBus } from '../bus/initiator/port.js';
+import { UserError } from '../errors.js';
+import { requireAbility } from '../link/abilities.js';
+import { hangUp, reach, type Contact } from '../link/board-link.js';
+import { initiatorPort, soleUser } from '../link/initiator-port.js';
+import type { Chain } from '../target/chain.js';
+import { routeToBoard } from './board-options.js';
+import type { RealFlags } from './real-options.js';
+import { attachDrives, withSimulatedDrives } from './simulated-drives.js';
+import type { Terminal } from './terminal.js';
+
+export interface Simulation {
+  readonly simulator: Simulator;
+  /** The drives behind its pins. */
+  readonly chain: Chain;
+}
+
+/** The one that has every ability. */
+const SIMULATED_BOARD = 'scsibridge-1';
+const NS_PER_MS = 1e6;
+
+async function refuseViolation({ violations: [violation] }: Simulator): Promise<void> {
+  if (violation === undefined) return;
+  const { describeViolation } = await import('../../hardware/simulator/index.js');
+  throw new UserError(`The simulated bus broke a rule (${describeViolation(violation)}); please report this.`);
+}
+
+export async function withIdleBoard(
+  flags: RealFlags,
+  terminal: Terminal,
+  work: (contact: Contact, simulation?: Simulation) => Promise<void>,
+): Promise<void> {
+  const run = async (chain?: Chain): Promise<void> => {
+    const route = await routeToBoard({ ...flags, board: flags.board ?? SIMULATED_BOARD });
+    const { simulator } = route;
+    try {
+      const simulation = simulator && chain && { simulator, chain };
+      if (simulation) attachDrives(simulation.simulator, simulation.chain);
+      const contact = await reach(route, await route.connect());
+      const idle = { board: flags.layout ?? null, settings: DEFAULT_BUS_SETTINGS, targets: [] };
+      await contact.session.ask({ type: 'configure', ...idle });
+      await work(contact, simulation).finally(() => hangUp(contact));
+      if (simulator) await refuseViolation(simulator);
+    } catch (error) {
+      // Waiting on a simulator that has failed throws the true cause.
+      await simulator?.wait(0);
+      throw error;
+    } finally {
+      simulator?.close();
+    }
+  };
+  return flags.simulate ? withSimulatedDrives(flags, terminal, run) : run();
+}
+
+export function busOf({ welcome, session }: Contact, flags: RealFlags, simulator?: Pick<Simulator, 'wait'>): RemoteBus {
+  return new InitiatorRole(initiatorPort(soleUser(welcome, session)), {
+    checkParity: flags.parity ?? true,
+    timeoutMs: flags.timeout === undefined ? USUAL_TIMEOUT_MS : Math.round(flags.timeout * 1000),
+    pause: simulator && ((ms) => simulator.wait(ms * NS_PER_MS)),
+  });
+}
+
+/** `purpose` names the subcommand, for a board that cannot do it. */
+export function withRealBus(
+  purpose: string,
+  flags: RealFlags,
+  terminal: Terminal,
+  work: (bus: RemoteBus, simulation?: Simulation) => Promise<void>,
+): Promise<void> {
+  return withIdleBoard(flags, terminal, (contact, simulation) => {
+    requireAbility(contact.welcome, 'initiator', purpose);
+    return work(busOf(contact, flags, simulation?.simulator), simulation);
+  });
+}
