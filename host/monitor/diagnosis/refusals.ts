@@ -4,7 +4,7 @@ import { hexByte } from '../../scsi/bytes.js';
 import { CdbLayout } from '../../scsi/cdb.js';
 import * as commonCommands from '../../scsi/common-commands.js';
 import { SenseKey } from '../../scsi/conditions.js';
-import { spacedHex } from '../command-line.js';
+import { spacedHex } from '../command-words.js';
 import type { CommandEvent, DriveInfo, MonitorEvent } from '../events.js';
 import type { Findings, Rule } from './rule.js';
 import { APPLE_PAGE, ATARI_PREFIX, opcodeOf, SASI_OPCODES } from './signatures.js';

@@ -1,6 +1,6 @@
 /** A trace as steps for `scsibridge exec`. */
 import { printable } from '../../text.js';
-import { commandSummary } from '../command-line.js';
+import { commandSummary } from '../command-words.js';
 import type { CommandEvent, EventOf, MonitorEvent } from '../events.js';
 
 interface Step {
