@@ -27,7 +27,8 @@ export default {
     {
       name: 'no-dev-dependency',
       severity: 'error',
-      from: {},
+      // The page's libraries are bundled into it.
+      from: { pathNot: '^host/monitor/web/' },
       to: { dependencyTypes: ['npm-dev'], dependencyTypesNot: ['type-only'] },
     },
     {

@@ -9,7 +9,7 @@ export default defineConfig(
   js.configs.recommended,
   tseslint.configs.strict,
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     ignores: tests,
     languageOptions: { parserOptions: { project: './tsconfig.check.json' } },
     rules: {
@@ -18,6 +18,13 @@ export default defineConfig(
       '@typescript-eslint/no-misused-promises': 'error',
       '@typescript-eslint/await-thenable': 'error',
     },
+  },
+  {
+    files: ['host/monitor/web/**/*.{ts,tsx}'],
+    ignores: tests,
+    languageOptions: { parserOptions: { project: './host/monitor/web/tsconfig.json' } },
+    // The modules that the page shares with the host bring Node's types along.
+    rules: { 'no-restricted-globals': ['error', 'Buffer', 'process'] },
   },
   { rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] } },
   { files: tests, rules: { '@typescript-eslint/no-non-null-assertion': 'off' } },

@@ -6,6 +6,7 @@ import { controlService } from './control-service.js';
 import { iscsiService } from './iscsi-service.js';
 import { monitorService, withMonitor, type MonitoredSession } from './monitor-service.js';
 import { withLossyTerminal } from './monitor-terminal.js';
+import { pageService } from './page-service.js';
 import { servedTable } from './served-table.js';
 import type { Service } from './service.js';
 import { addSourceOptions, withSession, type Session, type SourceFlags } from './sources.js';
@@ -14,6 +15,7 @@ import { traceService } from './trace-service.js';
 
 const SERVICES: readonly Service<object, MonitoredSession>[] = [
   traceService,
+  pageService,
   controlService,
   monitorService,
   boardService,
@@ -24,11 +26,17 @@ export function addServe(program: Command, terminal: Terminal): void {
   const command = addSourceOptions(program.command('serve').description('stand in for a drive until Ctrl-C'));
   for (const service of SERVICES) service.addOptions(command);
   command.action((sources: string[], flags: SourceFlags) =>
-    withLossyTerminal(terminal, (lossy) => withSession(sources, flags, lossy, (session) => serve(session, flags))),
+    withLossyTerminal(terminal, (lossy) =>
+      withSession(sources, flags, lossy, (session) => serve(session, flags, SERVICES)),
+    ),
   );
 }
 
-async function serve(opened: Session, flags: SourceFlags): Promise<void> {
+export async function serve(
+  opened: Session,
+  flags: SourceFlags,
+  services: readonly Service<object, MonitoredSession>[],
+): Promise<void> {
   const session = await withMonitor(opened, flags);
   const { chain, terminal } = session;
   const interrupted = terminal.interrupted();
@@ -36,7 +44,7 @@ async function serve(opened: Session, flags: SourceFlags): Promise<void> {
 
   const stops: (() => Promise<void>)[] = [];
   try {
-    for (const service of SERVICES) {
+    for (const service of services) {
       const stop = await service.start(session, flags);
       if (stop !== undefined) stops.unshift(stop);
     }

@@ -1,0 +1,48 @@
+/** Serves the page that `npm run build` makes from web/. */
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { z } from 'zod';
+import { jsonRoute, pageRoute, type Route } from '../control/route.js';
+import { errorMessage, UserError } from '../errors.js';
+
+export const PAGE_FOLDER: string = join(dirname(createRequire(import.meta.url).resolve('#package')), 'dist', 'page');
+
+export interface PageFacts {
+  /** There is no real board, so no figure was measured on hardware. */
+  readonly simulated: boolean;
+}
+
+const FILES = [
+  ['/', 'index.html', 'text/html'],
+  ['/main.js', 'main.js', 'text/javascript'],
+  ['/style.css', 'style.css', 'text/css'],
+  ['/icon.svg', 'icon.svg', 'image/svg+xml'],
+] as const;
+
+/** With no trusted type allowed, the browser itself refuses to turn any string into markup or code. */
+const POLICY = [
+  ...['script', 'style', 'img', 'connect'].map((kind) => `${kind}-src 'self'`),
+  ...['default-src', 'base-uri', 'form-action', 'frame-ancestors', 'trusted-types'].map((name) => `${name} 'none'`),
+  "require-trusted-types-for 'script'",
+].join('; ');
+
+function fileRoute([path, name, type]: (typeof FILES)[number]): Route {
+  const route = pageRoute(path, `${type}; charset=utf-8`, () =>
+    readFile(join(PAGE_FOLDER, name)).catch((error: unknown) => {
+      const cause = errorMessage(error).split(',')[0];
+      throw new UserError(`The page's ${name} cannot be read (${cause}); run "npm run build", or install again.`);
+    }),
+  );
+  return {
+    ...route,
+    handle(exchange) {
+      exchange.response.setHeader('content-security-policy', POLICY);
+      return route.handle(exchange);
+    },
+  };
+}
+
+export function pageRoutes(facts: PageFacts): Route[] {
+  return [...FILES.map(fileRoute), jsonRoute('GET', '/api/page', z.object({}), () => facts)];
+}

@@ -1,0 +1,23 @@
+/** Bundles host/monitor/web into dist/page. Usage: tsx scripts/build-page.ts */
+import { mkdir, readFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import writeFileAtomic from 'write-file-atomic';
+import { PAGE_FOLDER } from '../host/monitor/page-routes.js';
+
+const licence = await readFile(new URL('../node_modules/preact/LICENSE', import.meta.url), 'utf8');
+const { outputFiles } = await build({
+  absWorkingDir: fileURLToPath(new URL('../host/monitor/web', import.meta.url)),
+  entryPoints: ['index.html', 'icon.svg', 'main.tsx', 'style.css'],
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  banner: { js: `/*! This file includes Preact.\n\n${licence}*/` },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: ['chrome120', 'firefox121', 'safari17'],
+  outdir: PAGE_FOLDER,
+  write: false,
+});
+await mkdir(PAGE_FOLDER, { recursive: true });
+// A running serve may be reading them.
+for (const { path, text } of outputFiles) await writeFileAtomic(path, text, { fsync: false });
