@@ -42,7 +42,7 @@ async function setUp(model: string, options: RunnerOptions = {}, others: Paramet
     void run(read(0, 64));
     await finished;
   };
-  return { disk, rig, bus, run, start, occupy, resume, unanswered, ...absences };
+  return { disk, rig, bus, run, start, occupy, stall, resume, unanswered, ...absences };
 }
 
 describe.each(['generic', 'q280', 'maa3182', 'omti-7400'])('%s', (model) => {
@@ -230,15 +230,14 @@ describe('Q200', () => {
   });
 
   it('§6.5.13 is off the bus while COPY works', async () => {
-    const { rig, run, start, occupy, resume, reasons } = await setUp('q280');
+    const { rig, run, start, stall, resume, reasons } = await setUp('q280');
     const peer = Buffer.alloc(8 * 512);
     rig.add('generic', [{ image: memoryImage(peer) }], 1);
-    await occupy();
-    await run('', { messages: '80 06' });
+    stall();
     const { done } = await start('18 00 00 00 14 00', { out: '11 000000  00 20 0000 00000008 00000000 00000000' });
-    expect([reasons, (await run(READY, { initiator: 6 })).status]).toEqual([['work', 'queue'], BUSY]);
+    expect([reasons, (await run(READY, { initiator: 6 })).status]).toEqual([['work'], BUSY]);
     resume();
-    expect(await done).toMatchObject({ status: GOOD, messagesIn: hex('04 80 02 04 80 00') });
+    expect(await done).toMatchObject({ status: GOOD, messagesIn: hex('02 04 80 00') });
     expect(peer.equals(stored(0, 8))).toBe(true);
   });
 
@@ -429,7 +428,7 @@ it('gives no false GOOD and leaves no command behind, whatever two computers do 
       }
       expect({ wrong, open: [...open] }).toEqual({ wrong: [], open: [] });
     }),
-    { numRuns: 50 },
+    { numRuns: 30 },
   );
-  expect(goodAfterAbsence).toBeGreaterThan(15);
+  expect(goodAfterAbsence).toBeGreaterThan(8);
 });

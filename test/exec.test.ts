@@ -125,6 +125,17 @@ describe('exec --simulate', () => {
     expect([...statuses]).toEqual(expect.arrayContaining([0, 2, 0x10, null]));
   });
 
+  it('shows the same disconnections on a board that can reselect, and aborts a RESERVE that would wait', async () => {
+    const reserve = { cdb: '16 00 00 00 00 00', messageOut: 'c0' };
+    const steps = [SENSE, { cdb: '08 00 00 00 20 00', messageOut: 'c0' }, reserve, { ...reserve, initiator: 6 }, READY];
+    const path = sampleImage();
+    const run = (...flags: string[]) => exec(path, steps, '--drive', 'q280', '--board', 'scsibridge-1', ...flags);
+    const expected = await run();
+    expect(expected.results.map(({ messagesIn }) => messagesIn)).toEqual(['00', '048000', '00', '04', '00']);
+    expect([expected.status, expected.stderr]).toEqual([1, expect.stringMatching(/line 4 is a RESERVE that waits/)]);
+    expect(await run('--simulate')).toEqual(expected);
+  });
+
   it.each([
     ['generic', 1024 * 1024],
     ['q280', 80_061_440],

@@ -55,7 +55,7 @@ export class Tenures {
 
   /** One attempt. Callers take turns, so a computer that never answers starves no other. */
   async reselect(call: Call): Promise<Tenure | AttemptOutcome> {
-    const weight = call.transfers.some(({ step }) => 'length' in step) ? 1 : 0;
+    const weight = call.transfers.some(({ step }) => step.type === 'dataIn') ? 1 : 0;
     this.callsWithData += weight;
     try {
       return await this.callers.during(() => this.attempt(call));

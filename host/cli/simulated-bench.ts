@@ -30,8 +30,9 @@ export async function simulatedBench(chain: Chain, options: BenchOptions): Promi
   const { simulator } = route;
   const computer = simulator.addComputer(options.computer);
 
-  const settle = async (ending: string): Promise<void> => {
-    if (ending === 'reset') await link.caughtUp();
+  const settle = async (ending: string, disconnects: number = 0): Promise<void> => {
+    // The computer sees a reset, or the end of a reselection, before the host has heard of it.
+    if (ending === 'reset' || disconnects > 0) await link.caughtUp();
     if (ending !== 'linked') await role.settled();
     const [violation] = simulator.violations;
     if (violation === undefined) return;
@@ -42,7 +43,7 @@ export async function simulatedBench(chain: Chain, options: BenchOptions): Promi
     simulator,
     async run(request) {
       const outcome = await computer.run(request);
-      await settle(outcome.ending);
+      await settle(outcome.ending, outcome.disconnects);
       return outcome;
     },
     async reset() {
