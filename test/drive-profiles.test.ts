@@ -109,6 +109,12 @@ describe('going on with a dump', () => {
     await expect(dump(await drive())).rejects.toThrow(/it holds 512 bytes/);
     rmSync(map);
     await expect(dump(await drive())).rejects.toThrow(/already exists, with no map/);
+    await expect(dump(await drive(), { replace: true, map: `${image}.scsibridge-profile.json` })).rejects.toThrow(
+      /cannot be the map/,
+    );
+    writeFileSync(map, 'Dear diary');
+    await expect(dump(await drive(), { replace: true })).rejects.toThrow(/is not a map, so it is not replaced/);
+    rmSync(map);
     await dump(await drive(), { replace: true });
     expect(readFileSync(image).equals(DATA)).toBe(true);
   });

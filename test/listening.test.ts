@@ -2,27 +2,10 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import type { Request } from '../hardware/simulator/index.js';
-import { overhear } from '../host/cli/monitor-listen.js';
-import { EVENT_SCHEMAS, type MonitorEvent } from '../host/monitor/events.js';
-import { Monitor } from '../host/monitor/monitor.js';
 import { fromHex, toHex } from '../host/scsi/bytes.js';
-import { Chain } from '../host/target/chain.js';
 import { runCli } from './support/cli.js';
-import { idleBoard } from './support/real-drives.js';
+import { listening } from './support/real-drives.js';
 import { pattern, scratchFolder } from './support/rig.js';
-
-async function listening(dataLimit: number) {
-  const { simulator, contact } = await idleBoard();
-  const monitor = await Monitor.start(new Chain(), { release: '0', listening: true, clock: () => 0 });
-  const events: MonitorEvent[] = [];
-  monitor.on('event', (event) => events.push(EVENT_SCHEMAS[event.type].parse(event)));
-  const hear = async (traffic: () => Promise<unknown>) => {
-    await overhear(contact, monitor, dataLimit, () => (simulator.expectListening(), traffic()));
-    const commands = events.filter((event) => event.type === 'command');
-    return { commands, events, notices: events.flatMap((event) => (event.type === 'notice' ? event.text : [])) };
-  };
-  return { simulator, hear, computer: simulator.addComputer() };
-}
 
 const request = (id: number, messages: string, cdb: string, dataOut?: Buffer): Request => ({
   id,

@@ -2,6 +2,7 @@
 import type { Command } from 'commander';
 import { USUAL_INITIATOR, type BusInitiator, type BusOutcome } from '../bus/in-process/index.js';
 import type { RemoteBus, RemoteOutcome } from '../bus/initiator/port.js';
+import { refuseDeadBus } from '../bus/initiator/remote-unit.js';
 import { UsageError, UserError } from '../errors.js';
 import { Chain } from '../target/chain.js';
 import { addPortOptions } from './board-options.js';
@@ -10,14 +11,11 @@ import { addAttachOption, addPatienceOptions, addRealOption, refuseOptions } fro
 import { wantsRealDrives, type RealFlags } from './real-options.js';
 import type { Terminal } from './terminal.js';
 
-const ENDINGS: Readonly<Record<RemoteOutcome['ending'], BusOutcome['ending'] | { readonly problem: string }>> = {
-  busFree: 'busFree',
+const ENDINGS: Readonly<Partial<Record<RemoteOutcome['ending'], BusOutcome['ending']>>> = {
   linked: 'linked',
   noAnswer: 'noAnswer',
   reset: 'reset',
   hung: 'stalled',
-  busBusy: { problem: 'The bus is never free; switch the drives off and on again, and check the termination power.' },
-  lost: { problem: 'The link to the board broke; check its USB cable.' },
 };
 
 const OF_REAL_DRIVES = ['real', 'port', 'layout', 'attach', 'timeout', 'parity'];
@@ -32,8 +30,8 @@ function realInitiator(bus: RemoteBus, mostDataIn: number, warn: (message: strin
   return {
     async run({ initiator = USUAL_INITIATOR, ...request }) {
       const outcome = await bus.run({ ...request, initiator, mostDataIn: mostDataIn + 1 });
-      const ending = ENDINGS[outcome.ending];
-      if (typeof ending === 'object') throw new UserError(ending.problem);
+      refuseDeadBus(outcome);
+      const ending = ENDINGS[outcome.ending] ?? 'busFree';
       if (outcome.badParity) warn(`A byte from ID ${request.id} had bad parity; --no-parity overlooks that.`);
       if (ending === 'stalled') {
         const fault = `ID ${request.id} ${outcome.shortfall ? 'wants more bytes than the step has' : 'hangs'}`;

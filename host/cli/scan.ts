@@ -36,7 +36,7 @@ function scan(flags: ScanFlags, terminal: Terminal): Promise<void> {
       if (!json && rows.length > 0) for (const line of table([HEADINGS, ...rows])) terminal.say(line);
     }
     if (rows.length > 0) return;
-    const remedy = `check power, cable and termination, and use --initiator to look at ID ${initiator}`;
+    const remedy = `check power, cable, termination and the board's jumpers, and use --initiator to look at ID ${initiator}`;
     terminal.warn(`No device answered; ${remedy}.`);
   });
 }

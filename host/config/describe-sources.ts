@@ -110,7 +110,8 @@ async function describeUnit(
   flags: Settings,
 ): Promise<Omit<UnitDescription, 'id'> & Placeable> {
   const chosen = layered(source.settings, own, flags);
-  const profile = chosen.model === undefined && images.length > 0 ? await readProfile(images[0]) : undefined;
+  const mayBeClone = chosen.model === undefined && images.length > 0 && !['cd', 'tape'].includes(chosen.type ?? '');
+  const profile = mayBeClone ? await readProfile(images[0]) : undefined;
   const clone = profile && clonedDisk(profile);
   const model = clone ?? driveModel(chosen.model ?? 'generic');
   // A named model keeps to its manual unless the user or a preset says otherwise.

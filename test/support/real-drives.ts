@@ -10,7 +10,10 @@ import type { RealFlags } from '../../host/cli/real-options.js';
 import { dumpDrive, type DumpOptions } from '../../host/imaging/rescue/dump-drive.js';
 import { hangUp, reach } from '../../host/link/board-link.js';
 import { lunOf } from '../../host/scsi/cdb.js';
-import type { Chain } from '../../host/target/chain.js';
+import { overhear } from '../../host/cli/monitor-listen.js';
+import { EVENT_SCHEMAS, type MonitorEvent } from '../../host/monitor/events.js';
+import { Monitor } from '../../host/monitor/monitor.js';
+import { Chain } from '../../host/target/chain.js';
 import { MemoryChannel } from '../../host/target/memory-channel.js';
 import { scratchFolder } from './rig.js';
 
@@ -28,6 +31,20 @@ export async function idleBoard(board = 'scsibridge-1', flags: RealFlags = {}) {
   });
   await contact.session.ask({ type: 'configure', board: null, settings: DEFAULT_BUS_SETTINGS, targets: [] });
   return { simulator, contact, bus: busOf(contact, flags, simulator) };
+}
+
+/** A listening board and a computer. */
+export async function listening(dataLimit: number) {
+  const { simulator, contact } = await idleBoard();
+  const monitor = await Monitor.start(new Chain(), { release: '0', listening: true, clock: () => 0 });
+  const events: MonitorEvent[] = [];
+  monitor.on('event', (event) => events.push(EVENT_SCHEMAS[event.type].parse(event)));
+  const hear = async (traffic: () => Promise<unknown>) => {
+    await overhear(contact, monitor, dataLimit, () => (simulator.expectListening(), traffic()));
+    const commands = events.filter((event) => event.type === 'command');
+    return { commands, events, notices: events.flatMap((event) => (event.type === 'notice' ? event.text : [])) };
+  };
+  return { simulator, contact, hear, computer: simulator.addComputer() };
 }
 
 /** The chain's drives with no wires between. */

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { runCli } from '../support/cli.js';
-import { chainBus, dumper, idleBoard, without } from '../support/real-drives.js';
+import { chainBus, dumper, idleBoard, listening, without } from '../support/real-drives.js';
 import { memoryRig, pattern, scratchFolder } from '../support/rig.js';
 
 const tool = (name: string, ...args: string[]) => execFileSync(name, args, { encoding: 'utf8', stdio: 'pipe' });
@@ -65,3 +65,18 @@ it.each(['scsibridge-1', 'bluescsi-v2-initiator'])(
     expect(stdout).toBe((await runCli(['exec', source, '--drive', 'q280', '--json'], steps)).stdout);
   },
 );
+
+it('keeps every command and counts the data while USB is stalled', async () => {
+  const { simulator, contact, computer, hear } = await listening(1024 * 1024);
+  const data = pattern(64 * 512);
+  simulator.addDisk({ id: 0, data, handshakeNs: 200 });
+  const reads = 8;
+  const { commands, notices } = await hear(async () => {
+    contact.cable.stream.pause();
+    for (let count = 0; count < reads; count++) await computer.run({ id: 0, cdb: Buffer.of(8, 0, 0, 0, 64, 0) });
+    contact.cable.stream.resume();
+  });
+  expect(commands).toMatchObject(Array(reads).fill({ cdb: '080000004000', status: 0, bytesIn: data.length }));
+  expect(notices.length).toBeGreaterThan(0);
+  for (const notice of notices) expect(notice).toMatch(/USB could not keep up: \d+ data bytes of READ.*counted/);
+});

@@ -43,6 +43,12 @@ const MOST_ATTENTIONS = 8;
 const STANDARD_INQUIRY_BYTES = 36;
 const UNCOUNTED_INQUIRY_BYTES = 5;
 
+export function refuseDeadBus({ ending }: RemoteOutcome): void {
+  if (ending === 'lost') throw new BusDown('The link to the board broke; check its USB cable, and run this again.');
+  if (ending !== 'busBusy') return;
+  throw new BusDown('The bus is never free; switch the drives off and on again, and check the termination power.');
+}
+
 export function describeAnswer({ sense, status, ending, good }: Answer): string {
   if (good) return 'the wrong amount of data';
   if (sense !== undefined) return describeSense(sense);
@@ -53,6 +59,8 @@ export function describeAnswer({ sense, status, ending, good }: Answer): string 
 export class RemoteUnit {
   /** The latest sense data, as it came. */
   senseData?: Buffer;
+  /** It has hung, or stayed busy. */
+  unresponsive: boolean = false;
   private takesMessages = true;
   private holdsBus = false;
   private answered = false;
@@ -75,7 +83,7 @@ export class RemoteUnit {
     writeField(addressed, LUN_FIELD, lun);
     const messageOut = this.takesMessages ? Uint8Array.of(identify(lun)) : undefined;
     const outcome = await this.bus.run({ id, initiator, messageOut, cdb: addressed, dataOut, mostDataIn });
-    if (outcome.ending === 'hung') this.holdsBus = !(await this.bus.reset());
+    if (outcome.ending === 'hung') [this.unresponsive, this.holdsBus] = [true, !(await this.bus.reset())];
     const connected = outcome.ending === 'busFree' || outcome.ending === 'hung';
     if (!connected || !this.takesMessages || this.holdsBus) return outcome;
     // A device from before messages overlooks ATN, rejects IDENTIFY, or gives up.
@@ -153,8 +161,7 @@ export class RemoteUnit {
       if (this.holdsBus) throw this.stuck();
       const outcome = await this.send(cdb, transfer);
       const { ending, status, badParity } = outcome;
-      if (ending === 'lost') throw new BusDown('The link to the board broke; check its USB cable, and run this again.');
-      if (ending === 'busBusy') throw new BusDown(BUS_NEVER_FREE);
+      refuseDeadBus(outcome);
       // A device that has answered before may be restarting after a reset.
       if (ending === 'noAnswer' && (!this.answered || waited >= SPIN_UP_MS)) throw this.silent();
       this.answered = true;
@@ -164,7 +171,7 @@ export class RemoteUnit {
       if (badParity || ending === 'reset') {
         if (++spoilt === MOST_ATTEMPTS) throw this.disturbed(badParity);
       } else if (ending === 'noAnswer' || status === Status.BUSY) {
-        if (waited >= SPIN_UP_MS) throw new UserError(`${this.name} stays busy; switch it off and on again.`);
+        if (waited >= SPIN_UP_MS) throw this.busy();
         waited += POLL_MS;
         await this.wait();
       } else return outcome;
@@ -174,6 +181,11 @@ export class RemoteUnit {
   private async wait(): Promise<void> {
     if (this.signal?.aborted) throw new BusDown(`Interrupted while waiting for ${this.name}.`);
     await this.bus.pause(POLL_MS);
+  }
+
+  private busy(): UserError {
+    this.unresponsive = true;
+    return new UserError(`${this.name} stays busy; switch it off and on again.`);
   }
 
   private silent(): NoAnswer {
@@ -192,5 +204,3 @@ export class RemoteUnit {
     return new UserError(`Bytes from ${this.name} keep arriving with bad parity; ${remedy}.`);
   }
 }
-
-const BUS_NEVER_FREE = 'The bus is never free; switch the drives off and on again, and check the termination power.';

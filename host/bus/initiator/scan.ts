@@ -63,8 +63,10 @@ async function unitsAt(open: (lun: number) => RemoteUnit): Promise<Found[]> {
   const found: Found[] = [];
   try {
     for (let lun = 0; lun < LUNS_PER_ID; lun++) {
-      const unit = await examine(open(lun));
-      if (unit !== undefined) found.push(unit);
+      const unit = open(lun);
+      const finding = await examine(unit);
+      if (finding !== undefined) found.push(finding);
+      if (unit.unresponsive) break;
     }
   } catch (error) {
     if (!(error instanceof NoAnswer)) throw error;

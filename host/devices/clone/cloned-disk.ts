@@ -11,7 +11,7 @@ import { QUIRKS } from '../quirks.js';
 import type { DriveProfile } from './drive-profile.js';
 import { recordedModeSense, recordedPages } from './recorded-modes.js';
 
-const CLONE = 'clone';
+export const CLONE = 'clone';
 
 const VITAL_HEADER_BYTES = 4;
 

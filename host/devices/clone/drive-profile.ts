@@ -1,5 +1,5 @@
 /** What a real drive told of itself, word for word. `dump` keeps it beside the image. */
-import { readFile, stat } from 'node:fs/promises';
+import { readFile, realpath, stat } from 'node:fs/promises';
 import { z } from 'zod';
 import { errorCode, UserError } from '../../errors.js';
 import { profilePathOf } from '../../media/drive-state.js';
@@ -70,8 +70,12 @@ export function pagesOf({ modes }: DriveProfile, form: ModeReply['form']): Map<n
   return new Map(modes.filter((reply) => reply.form === form).flatMap(pagesIn));
 }
 
+async function pathBeside(imagePath: string): Promise<string> {
+  return profilePathOf(await realpath(imagePath).catch(() => imagePath));
+}
+
 export async function writeProfile(imagePath: string, profile: DriveProfile): Promise<void> {
-  const path = profilePathOf(imagePath);
+  const path = await pathBeside(imagePath);
   const json = fileSchema.encode({ format: FORMAT, version: VERSION, ...profile });
   await replaceFile(path, `${JSON.stringify(json, null, 2)}\n`).catch((error: unknown) => {
     throw fileError('write', path, error);
@@ -80,7 +84,7 @@ export async function writeProfile(imagePath: string, profile: DriveProfile): Pr
 
 /** Gives nothing for an image that has none. */
 export async function readProfile(imagePath: string): Promise<DriveProfile | undefined> {
-  const path = profilePathOf(imagePath);
+  const path = await pathBeside(imagePath);
   const damaged = (cause: string): UserError =>
     new UserError(`${path} is damaged (${cause}); mend it, or remove it to do without the drive's profile.`);
   try {

@@ -75,6 +75,14 @@ function recoveryWarnings(profile: DriveProfile): string[] {
   ];
 }
 
+/** A disc's image says nothing of the drive that read it. */
+async function saveProfile(image: string, disk: RemoteDisk): Promise<DriveProfile | undefined> {
+  if (deviceTypeOf(disk.inquiry) === DeviceType.CD_ROM) return undefined;
+  const profile = await takeProfile(disk);
+  await writeProfile(image, profile);
+  return profile;
+}
+
 /** Every command leaves through `readOnlyBus`. */
 export async function dumpDrive(bus: RemoteBus, address: Address, options: DumpOptions): Promise<Dumped> {
   const { image, tell, replace, inputs = [] } = options;
@@ -90,18 +98,14 @@ export async function dumpDrive(bus: RemoteBus, address: Address, options: DumpO
   try {
     if (resuming) tell(`Going on from ${options.map}.`);
     // A drive that hangs on one of the profile's questions, for good, must still get its blocks read on the next run.
-    if (!resuming && deviceTypeOf(disk.inquiry) !== DeviceType.CD_ROM) {
-      await writeProfile(image, (profile = await takeProfile(disk)));
-    }
+    if (!resuming) profile = await saveProfile(image, disk);
     if (profile !== undefined) recoveryWarnings(profile).forEach((warning) => tell(warning));
     const { blockSize } = disk;
     const finished = await rescue(disk, files, {
       ...options,
       progress: (stage, done, total) => options.progress?.(stage, done * blockSize, total * blockSize),
     });
-    if (finished && profile === undefined && deviceTypeOf(disk.inquiry) !== DeviceType.CD_ROM) {
-      await writeProfile(image, (profile = await takeProfile(disk)));
-    }
+    if (finished) profile ??= await saveProfile(image, disk);
     return { finished, map: files.map, blockSize, hasProfile: profile !== undefined };
   } finally {
     await files.close();

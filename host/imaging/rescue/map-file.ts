@@ -51,6 +51,11 @@ function* meaningfulLines(text: string): Generator<[number, string[]]> {
   }
 }
 
+export function startsLikeMap(text: string): boolean {
+  const [first] = meaningfulLines(text);
+  return first === undefined || STATUS_LINE.test(first[1].join(' '));
+}
+
 /** Where ddrescue worked in other units, a block is good only if all of it is. */
 export function parseMap(path: string, text: string, { blocks, blockSize }: Shape): BlockMap {
   const damaged = (problem: string): UserError =>

@@ -1,5 +1,5 @@
 /** The image and the map of a rescue. The map never claims a block that a power cut could take from the image. */
-import { readFile, rm, stat } from 'node:fs/promises';
+import { readFile, realpath, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '../../errors.js';
 import { createBlankImage } from '../../media/create-image.js';
@@ -13,7 +13,7 @@ import { PinningMedium } from '../../media/raw-pin.js';
 import { decodeUserText } from '../../user-text.js';
 import { buildOutput } from '../output-file.js';
 import { BlockMap, Mark } from './block-map.js';
-import { formatMap, MOST_MAP_BYTES, parseMap, type Position } from './map-file.js';
+import { formatMap, MOST_MAP_BYTES, parseMap, startsLikeMap, type Position } from './map-file.js';
 import type { RescueSource, RescueStore } from './rescue.js';
 
 export interface RescuePaths {
@@ -31,12 +31,12 @@ export interface RescuedDrive extends RescueSource {
 const SAMPLES = 16;
 const SEARCHED_BLOCKS = 2048;
 
-async function readMap(path: string, drive: RescuedDrive): Promise<BlockMap> {
+async function mapText(path: string): Promise<string> {
   try {
     if ((await stat(path)).size > MOST_MAP_BYTES) {
       throw new UserError(`${path} is over 64 MiB, too large for a map; name the right file with --map.`);
     }
-    return parseMap(path, decodeUserText(await readFile(path)), drive);
+    return decodeUserText(await readFile(path));
   } catch (error) {
     throw fileError('read', path, error);
   }
@@ -59,6 +59,9 @@ export class RescueFiles implements RescueStore {
     drive: RescuedDrive,
     options: { replace: boolean; inputs: readonly string[] },
   ): Promise<RescueFiles> {
+    if ((await exists(paths.map)) && !startsLikeMap(await mapText(paths.map))) {
+      throw new UserError(`${paths.map} is not a map, so it is not replaced; name another with --map.`);
+    }
     await buildOutput(paths.image, options, async (folder) => {
       const path = join(folder, 'output');
       await createBlankImage(path, drive.blocks * drive.blockSize);
@@ -73,7 +76,7 @@ export class RescueFiles implements RescueStore {
 
   /** Refuses files that are not of this drive, and then has changed nothing. */
   static async resume(paths: RescuePaths, drive: RescuedDrive): Promise<RescueFiles> {
-    const map = await readMap(paths.map, drive);
+    const map = parseMap(paths.map, await mapText(paths.map), drive);
     if (await exists(overlayPathOf(paths.image))) {
       throw new UserError(`${paths.image} has changes in an overlay; discard them, or choose another name.`);
     }
@@ -88,7 +91,7 @@ export class RescueFiles implements RescueStore {
   ): Promise<RescueFiles> {
     const file = await FileMedium.open(paths.image, false);
     try {
-      const medium = new PinningMedium(paths.image, file, await DriveState.beside(paths.image, false));
+      const medium = new PinningMedium(paths.image, file, await DriveState.beside(await realpath(paths.image), false));
       const files = new RescueFiles(paths, drive, file, medium, map);
       await prepare(files);
       return files;

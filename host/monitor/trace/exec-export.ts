@@ -1,4 +1,5 @@
 /** A trace as steps for `scsibridge exec`. */
+import { CLONE } from '../../devices/clone/cloned-disk.js';
 import { printable } from '../../text.js';
 import { commandSummary } from '../command-words.js';
 import type { CommandEvent, EventOf, MonitorEvent } from '../events.js';
@@ -61,7 +62,9 @@ function shellWord(word: string): string {
 function howToRun({ options = [] }: EventOf<'start'>, { drives }: EventOf<'drives'>): string {
   const served = drives.map(({ id, lun, model }) => `${model} at ${id}:${lun}`).join(', ');
   const [first] = drives;
-  const alone = drives.length === 1 ? ['--id', String(first.id), '--drive', first.model] : [];
+  // A clone is found by its profile, and has no name to give.
+  const named = first?.model === CLONE ? [] : ['--drive', first?.model];
+  const alone = drives.length === 1 ? ['--id', String(first.id), ...named] : [];
   return `Recorded with ${served}. To replay: scsibridge exec ${['COPY', ...alone, ...options].map(shellWord).join(' ')} < STEPS`;
 }
 
