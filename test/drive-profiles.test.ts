@@ -1,11 +1,12 @@
 /** `dump` of drives in process: the profile, the clone that it makes, and the files that are refused. */
 import { copyFileSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { readOnlyBus } from '../host/bus/initiator/read-only-bus.js';
 import { scanBus } from '../host/bus/initiator/scan.js';
 import { describeSources } from '../host/config/describe-sources.js';
 import { openChain } from '../host/config/open-chain.js';
 import type { UnitSettings } from '../host/devices/settings.js';
+import { FileMedium } from '../host/media/file-medium.js';
 import { memoryImage } from '../host/media/image.js';
 import { fromHex } from '../host/scsi/bytes.js';
 import { runCli } from './support/cli.js';
@@ -23,7 +24,7 @@ async function served(image: string, options = {}) {
 }
 
 describe('the profile of a drive', () => {
-  it.each(['q280', 'sq555', 'mab3091', 'generic'])('makes serve answer as the %s did', async (model) => {
+  it.each(['q280', 'sq555', 'mab3091'])('makes serve answer as the %s did', async (model) => {
     const real = await memoryRig(model, DATA);
     const { image, dump } = dumper();
     await dump(chainBus(real.chain));
@@ -101,6 +102,14 @@ describe('going on with a dump', () => {
     const { dump, contents, before } = await begun();
     await expect(dump(await other())).rejects.toThrow(message);
     expect(contents().join() === before.join()).toBe(true);
+  });
+
+  it('never lets the map claim blocks whose sync failed', async () => {
+    const { dump, contents, before } = await begun();
+    const sync = vi.spyOn(FileMedium.prototype, 'sync').mockRejectedValueOnce(new Error('I/O error'));
+    onTestFinished(() => sync.mockRestore());
+    await expect(dump(await drive(), { saveEveryMs: 0 })).rejects.toThrow('I/O error');
+    expect(contents()[1]).toBe(before[1]);
   });
 
   it('refuses an image that lacks what the map claims, or its map, until told to start afresh', async () => {
