@@ -1,4 +1,5 @@
 /** An image is a medium, the drive state that travels with it, and what its file format says about the disk. */
+import type { BlockJournal } from './block-journal.js';
 import { DriveState } from './drive-state.js';
 import type { Medium } from './medium.js';
 import { MemoryMedium } from './memory-medium.js';
@@ -34,6 +35,8 @@ export interface Image {
   readonly notices?: readonly string[];
   /** The file beneath the format, with its snapshots. Only an image that is written in place has it. */
   readonly history?: History;
+  /** Keeps each block of a write whole. Only a file that can be written has it. */
+  readonly journal?: BlockJournal;
   /** Awaited before a command drops data wholesale, so that the owner can keep what is needed to undo it. */
   readonly beforeDataLoss?: (reason: string) => Promise<void>;
 }

@@ -1,4 +1,5 @@
 import { UserError } from '../errors.js';
+import { BlockJournal, journalPathOf } from './block-journal.js';
 import { DriveState } from './drive-state.js';
 import { raw } from './formats/raw.js';
 import type { Image } from './image.js';
@@ -34,14 +35,15 @@ export async function openImage(path: string, options: OpenOptions = {}): Promis
     const image = await plainImage(file, readOnly || overlaid);
     if (overlaid) {
       const state = await DriveState.beside(overlayPathOf(file.realPath), readOnly, image.state);
-      return keptRaw({ ...image, state, medium: await openOverlay(file, readOnly ? access : 'write') });
+      const medium = await openOverlay(file, readOnly ? access : 'write');
+      return closingOnFailure(path, medium, () => journalled(keptRaw({ ...image, state, medium }), file, true));
     }
     if (status === 'open') {
       const pending = `${path} has changes in ${overlayPathOf(file.realPath)}`;
       if (image.medium.readOnly) return withNotice(image, `${pending}, which are left out; add --overlay to see them.`);
       throw new UserError(`${pending}, which writing to it would spoil; add --overlay, or commit or discard them.`);
     }
-    if (readOnly || !file.format.readOnly) return keptRaw(image);
+    if (readOnly || !file.format.readOnly) return journalled(keptRaw(image), file);
     return withNotice(
       image,
       `${path} is served write-protected, as its format (${file.format.title}) is read-only; to write, use an overlay or "scsibridge convert".`,
@@ -51,7 +53,8 @@ export async function openImage(path: string, options: OpenOptions = {}): Promis
 
 /** After a flash or a restore. It takes the place of the image that `history` came from, which must not be closed. */
 export async function reopenImage(history: History): Promise<Image> {
-  return keptRaw(await plainImage(await reopenFile(history), false));
+  const file = await reopenFile(history);
+  return journalled(keptRaw(await plainImage(file, false)), file);
 }
 
 async function plainImage(file: OpenFile, readOnly: boolean): Promise<Image> {
@@ -63,6 +66,14 @@ async function plainImage(file: OpenFile, readOnly: boolean): Promise<Image> {
 function keptRaw(image: Image): Image {
   const { path, format, medium, state } = image;
   return format === raw.name ? { ...image, medium: new PinningMedium(path, medium, state) } : image;
+}
+
+async function journalled(image: Image, { realPath }: OpenFile, overlaid: boolean = false): Promise<Image> {
+  if (image.medium.readOnly) return image;
+  const journal = new BlockJournal(journalPathOf(realPath), image.medium, image.format, overlaid);
+  if ((await journal.recover()) === 0) return { ...image, journal };
+  const notice = `${image.path} had a block half written when scsibridge was killed; it has its old contents again.`;
+  return withNotice({ ...image, journal }, notice);
 }
 
 function withNotice(image: Image, notice: string): Image {

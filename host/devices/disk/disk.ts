@@ -121,7 +121,9 @@ export class Disk extends Device {
 
   /** The caller ends the command with `commit`. */
   async writeBlocks(lba: number, data: Uint8Array): Promise<void> {
-    await this.writable().medium.write(lba * this.blockSize, data);
+    const { medium, journal } = this.writable();
+    const write = (): Promise<void> => medium.write(lba * this.blockSize, data);
+    await (journal?.guard(lba * this.blockSize, data, this.blockSize, write) ?? write());
     await this.defects.heal(lba * this.blockSize, data.length);
   }
 
