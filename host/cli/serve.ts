@@ -4,6 +4,7 @@ import { presetLines } from '../config/preset-lines.js';
 import { boardService } from './board-service.js';
 import { controlService } from './control-service.js';
 import { iscsiService } from './iscsi-service.js';
+import { keepAwakeService } from './keep-awake.js';
 import { monitorService, withMonitor, type MonitoredSession } from './monitor-service.js';
 import { withLossyTerminal } from './monitor-terminal.js';
 import { pageService } from './page-service.js';
@@ -19,6 +20,7 @@ const SERVICES: readonly Service<object, MonitoredSession>[] = [
   controlService,
   monitorService,
   boardService,
+  keepAwakeService,
   iscsiService,
 ];
 
