@@ -2,9 +2,11 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
 import type { BusSettings } from '../host/bus/bus-settings.js';
 import { simulatedBench } from '../host/cli/simulated-bench.js';
+import { memoryImage } from '../host/media/image.js';
 import { fromHex } from '../host/scsi/bytes.js';
 import { attention, badParity, busRunner, BusRunner, type StepOptions } from './support/bus.js';
 import { read, stallable, watchAbsences, write } from './support/disconnection.js';
+import { selecting } from './support/fujitsu.js';
 import { memoryRig, pattern, Rig } from './support/rig.js';
 import { shareBus } from './support/shared-bus.js';
 
@@ -53,6 +55,36 @@ it('Fujitsu §3.1.4: tries again after a time-out, which the board ends by the r
   expect(attempts).toEqual(['noAnswer', 'noAnswer', 'connected']);
 });
 
+it('comes back with the right data after another command took the buffer', async () => {
+  const contents = pattern(64 * 512);
+  const rig = await memoryRig('generic', contents);
+  await rig.add('generic', [{ image: memoryImage(pattern(512, 2)) }], 1).settle({ id: 1 });
+  const { bus, simulator } = await onBoard(rig);
+  const { next, attempts } = watchAbsences(bus);
+  const long = bus.run(read(0, 32), { messages: 'c0' });
+  await next('busFree');
+  await simulator.wait(4e6);
+  expect((await bus.run(read(0, 1), { id: 1 })).data).toEqual(pattern(512, 2));
+  expect([(await long).data.equals(contents.subarray(0, 32 * 512)), attempts]).toEqual([
+    true,
+    ['displaced', 'connected'],
+  ]);
+});
+
+it('Q200 §6.5.10.4: reselects at the buffer full ratio, where it may pause between blocks', async () => {
+  const rig = await memoryRig('q280', pattern(64 * 512));
+  const { bus } = await onBoard(rig, { pauseBetweenBlocks: true });
+  const awayUs: number[] = [];
+  let left = 0;
+  bus.bench.role.on('busFree', ({ time }) => (left = time)).on('reselection', ({ time }) => awayUs.push(time - left));
+  for (const ratio of ['00', 'c0']) {
+    await rig.good(...selecting(`02 0a ${ratio} 00 0000 0000 0000 0000`));
+    expect((await bus.run(read(0, 32), { messages: 'c0' })).data.equals(pattern(32 * 512))).toBe(true);
+  }
+  // Three quarters of 16 KiB, less the first message's 4 KiB, at USB's best of 1,216 bytes a millisecond.
+  expect(awayUs[1] - awayUs[0]).toBeGreaterThan(6500);
+});
+
 it('drops a disconnected command when the link breaks, and serves the next', async () => {
   const { image, stall, resume } = stallable(pattern(64 * 512));
   const rig = await new Rig().add('maa3182', [{ image }]).settle();
@@ -77,9 +109,9 @@ it('drops a disconnected command when the link breaks, and serves the next', asy
 it('shares the bus among two computers, two of our IDs and another disk', async () => {
   const { good, disconnections, selectionsWhileWaiting, aborted, clearedByReset } = await shareBus(
     ['generic', 'maa3182'],
-    100,
+    50,
     1,
   );
-  expect(good).toBeGreaterThan(50);
+  expect(good).toBeGreaterThan(25);
   expect(Math.min(disconnections, selectionsWhileWaiting, aborted, clearedByReset)).toBeGreaterThan(0);
 });

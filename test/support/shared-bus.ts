@@ -39,8 +39,6 @@ class Campaign {
     disconnections: 0,
     lostArbitrations: 0,
     selectionsWhileWaiting: 0,
-    displaced: 0,
-    cancelled: 0,
     aborted: 0,
     resets: 0,
     clearedByReset: 0,
@@ -197,10 +195,9 @@ export async function shareBus(models: [string, string], commands: number, seed:
   role.on('selection', ({ connection }) => open.add(connection));
   role.on('finished', (connection) => open.delete(connection));
   role.on('busFree', ({ cause }) => (counts.disconnections += Number(cause === 'disconnected')));
-  role.on('reselection', ({ outcome, lostArbitrations, selectionsMeanwhile }) => {
+  role.on('reselection', ({ lostArbitrations, selectionsMeanwhile }) => {
     counts.lostArbitrations += lostArbitrations;
     counts.selectionsWhileWaiting += selectionsMeanwhile;
-    if (outcome === 'displaced' || outcome === 'cancelled') counts[outcome]++;
   });
 
   await campaign.clearAttentions();

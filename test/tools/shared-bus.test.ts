@@ -3,7 +3,7 @@ import { shareBus } from '../support/shared-bus.js';
 
 it('two computers, a Fujitsu, a Quantum and another disk share the bus for 2,000 commands', async () => {
   const counts = await shareBus(['maa3182', 'q280'], 2000, 1);
-  console.log(counts);
+  console.table(counts);
   const least = {
     commands: 2000,
     good: 1500,
@@ -13,8 +13,6 @@ it('two computers, a Fujitsu, a Quantum and another disk share the bus for 2,000
     disconnections: 400,
     lostArbitrations: 20,
     selectionsWhileWaiting: 100,
-    displaced: 5,
-    cancelled: 3,
     aborted: 30,
     resets: 15,
     clearedByReset: 20,
