@@ -35,6 +35,8 @@ pub struct Agenda {
     wants_to_listen: Option<u32>,
     pub is_listening: bool,
     has_job_out: bool,
+    /// From RST to the next selection no command is alive, whatever the host believed as it sent `reselect`.
+    pub is_fresh_from_reset: bool,
 }
 
 impl Agenda {
@@ -49,7 +51,8 @@ impl Agenda {
         }
         let turn = Turn::new(call.turn, if call.reselects { Role::Target } else { Role::Initiator });
         let lost_before = side.state.counters.lost_arbitrations.get();
-        self.waiting = Some(Waiting { turn, call, steps: Vec::new(), follow: None, verdict: None, lost_before });
+        let verdict = (call.reselects && self.is_fresh_from_reset).then_some(Verdict::Reset);
+        self.waiting = Some(Waiting { turn, call, steps: Vec::new(), follow: None, verdict, lost_before });
         Ok(())
     }
 
@@ -120,6 +123,7 @@ impl Agenda {
     }
 
     pub fn note_reset(&mut self) {
+        self.is_fresh_from_reset = true;
         if let Some(waiting) = &mut self.waiting {
             waiting.verdict.get_or_insert(Verdict::Reset);
         }

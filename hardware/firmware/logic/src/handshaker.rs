@@ -145,7 +145,7 @@ impl<'a, 'h, B: Follower> Handshaker<'a, 'h, B> {
             }
             let now = self.bus.now();
             let left = time_left(now, *start.get_or_insert(now), self.timeout_us).ok_or(Some(FollowStop::Timeout))?;
-            self.bus.sleep_on_target(pins, left);
+            self.bus.sleep_on(pins, self.wiring.req | self.wiring.bsy, left);
         }
     }
 }

@@ -197,13 +197,12 @@ impl<'a, 'h, B: Follower> Initiator<'a, 'h, B> {
         let shaker = &mut self.shaker;
         let mut silence = Silence::new(shaker.host, shaker.bus.now(), self.host_timeout_us);
         loop {
-            let pins = shaker.bus.pins();
             shaker.check_connected()?;
             if let Some(value) = poll(&mut shaker.host.side) {
                 return Ok(value);
             }
             let left = silence.bear::<B>(shaker.host, || shaker.bus.now());
-            shaker.bus.sleep_on_target(pins, left);
+            shaker.bus.sleep(left);
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::host::Host;
 use crate::recorder::Recorder;
 use crate::report::Received;
 use crate::shared::Event;
-use crate::wires::Tap;
+use crate::wires::{MAX_READINGS, Taken, Tap};
 
 /// The longest that the bytes of a slow phase are held back.
 const HOLD_US: u32 = 10_000;
@@ -14,27 +14,17 @@ const HOLD_US: u32 = 10_000;
 #[inline(never)]
 pub fn listen<B: Tap>(bus: &mut B, host: &mut Host, job: u32, data_limit: u32) {
     let state = host.side.state;
-    let mut recorder = Recorder::new(&state.ring, bus.wiring(), data_limit);
+    let mut recorder = Recorder::new(&state.ring, &state.counters.resets, bus.wiring(), data_limit);
     let mut announced = state.ring.written();
-    let mut reset_time = None;
+    let mut batch = [0; MAX_READINGS];
     host.engage();
     bus.start_tap();
     host.tell::<B>(Event::Listening(true), &Received::new());
     while host.wants(job) {
         let now = bus.now();
-        if bus.was_reset() {
-            bus.clear_reset();
-            bus.resume_tap();
-            state.counters.resets.increment();
-            reset_time = Some(now);
-        }
-        match bus.take_readings() {
+        match bus.take_readings(&mut batch) {
             None => recorder.note_gap(now),
-            Some([]) => {
-                // RST lasts long enough for the readings from before it to be dealt with first.
-                if let Some(time) = reset_time.take() {
-                    recorder.note_reset(time);
-                }
+            Some(Taken { length: 0, .. }) => {
                 let left = recorder.open_since().and_then(|since| time_left(now, since, HOLD_US));
                 if left.is_none() {
                     recorder.flush(now);
@@ -43,7 +33,7 @@ pub fn listen<B: Tap>(bus: &mut B, host: &mut Host, job: u32, data_limit: u32) {
                     bus.sleep(left.unwrap_or(u32::MAX));
                 }
             }
-            Some(readings) => recorder.hear(readings, now),
+            Some(Taken { length, is_pressed }) => recorder.hear(&batch[..length], now, is_pressed),
         }
         if core::mem::replace(&mut announced, state.ring.written()) != announced {
             B::wake_link_core();

@@ -2,10 +2,15 @@
 
 use crate::parity;
 use crate::ring::{BUFFER_SIZE, Ring};
-use crate::wires::{Wiring, phase};
+use crate::shared::Published;
+use crate::wires::{MAX_READINGS, Wiring, phase};
 
 const HEADER: usize = 12;
-const MAX_KEPT: usize = 512;
+/// A record is ended once it has kept this much.
+const ENOUGH_KEPT: usize = 512;
+const MAX_KEPT: usize = ENOUGH_KEPT + MAX_READINGS;
+/// Keeping this many bytes costs little more than their record does.
+const SHORT_RUN: usize = 32;
 /// The part of the buffer that data may not take.
 const RESERVE: u32 = BUFFER_SIZE / 4;
 
@@ -42,6 +47,7 @@ impl Header {
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     Free,
+    Reset,
     /// With the data bus as arbitration ended.
     Arbitrated(u8),
     /// With the IDs.
@@ -52,6 +58,7 @@ enum Stage {
 
 pub struct Recorder<'a> {
     ring: &'a Ring<'a>,
+    resets: &'a Published,
     wiring: Wiring,
     data_limit: u32,
     stage: Stage,
@@ -64,9 +71,9 @@ pub struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(ring: &'a Ring<'a>, wiring: Wiring, data_limit: u32) -> Self {
+    pub fn new(ring: &'a Ring<'a>, resets: &'a Published, wiring: Wiring, data_limit: u32) -> Self {
         let (open, kept) = (Header::default(), [0; MAX_KEPT]);
-        Self { ring, wiring, data_limit, stage: Stage::Free, open, kept, allowance: 0, lost: 0 }
+        Self { ring, resets, wiring, data_limit, stage: Stage::Free, open, kept, allowance: 0, lost: 0 }
     }
 
     /// When the record that is still open began.
@@ -74,12 +81,14 @@ impl<'a> Recorder<'a> {
         (self.open.count > 0).then_some(self.open.time)
     }
 
-    pub fn hear(&mut self, mut readings: &[u32], time: u32) {
+    pub fn hear(&mut self, mut readings: &[u32], time: u32, is_pressed: bool) {
         let Wiring { req, ack, bsy, sel, rst, .. } = self.wiring;
         let marks = self.wiring.phase_lines() | bsy | sel | rst;
         while let [pins, ref rest @ ..] = *readings {
             if self.stage == Stage::Moving(pins & marks) {
-                readings = &readings[self.add_bytes(readings, marks, time)..];
+                let (run, rest) = readings.split_at(count_run(readings, marks));
+                self.add_bytes(run, time, is_pressed);
+                readings = rest;
             } else if pins & (bsy | rst) == rst && !pins & (req | ack) != 0 {
                 self.begin_phase(pins, marks);
             } else {
@@ -87,11 +96,6 @@ impl<'a> Recorder<'a> {
                 readings = rest;
             }
         }
-    }
-
-    pub fn note_reset(&mut self, time: u32) {
-        self.stage = Stage::Free;
-        self.post_event(RESET, 0, time, &[]);
     }
 
     /// Readings were missed, so the next byte starts afresh.
@@ -122,30 +126,26 @@ impl<'a> Recorder<'a> {
         matches!(self.open.kind, phase::DATA_OUT | phase::DATA_IN)
     }
 
-    /// Returns how many readings it took, at least one.
-    fn add_bytes(&mut self, readings: &[u32], marks: u32, time: u32) -> usize {
-        if self.open.count == 0 {
+    fn add_bytes(&mut self, run: &[u32], time: u32, is_pressed: bool) {
+        let is_first = self.open.count == 0;
+        if is_first {
             self.open.time = time;
-            if self.is_data() && self.ring.room() < RESERVE {
-                self.allowance = 0;
-            }
         }
-        let keeps = self.allowance > 0;
+        let is_hurried = is_pressed && self.is_data() && run.len() > SHORT_RUN;
+        if is_hurried || (is_first && self.is_data() && self.ring.room() < RESERVE) {
+            self.allowance = 0;
+        }
         // Bytes that are only counted land after the kept ones, which spares the loop a branch.
-        let places = &mut self.kept[self.open.length..];
-        let most = readings.len().min(if keeps { self.allowance as usize } else { usize::MAX }).min(places.len());
-        let (taken, is_good) = copy_run(&readings[..most], places, marks);
-        let attention = if readings[taken - 1] & self.wiring.atn == 0 { ATTENTION } else { 0 };
+        let is_good = is_hurried || decode(run, &mut self.kept[self.open.length..]);
+        let attention = run.last().map_or(0, |pins| u8::from(pins & self.wiring.atn == 0));
+        let kept = self.allowance.min(run.len() as u32);
         self.open.flags = (self.open.flags & !ATTENTION) | attention | if is_good { 0 } else { BAD_PARITY };
-        self.open.count += taken as u32;
-        if keeps {
-            self.open.length += taken;
-            self.allowance -= taken as u32;
-            if self.open.length > MAX_KEPT / 2 {
-                self.flush(time);
-            }
+        self.open.count += run.len() as u32;
+        self.open.length += kept as usize;
+        self.allowance -= kept;
+        if self.open.length >= ENOUGH_KEPT {
+            self.flush(time);
         }
-        taken
     }
 
     fn note_event(&mut self, pins: u32, time: u32) {
@@ -153,7 +153,14 @@ impl<'a> Recorder<'a> {
         let levels = parity::on_pins(pins);
         let ids = parity::byte(levels);
         if is(self.wiring.rst) {
+            if core::mem::replace(&mut self.stage, Stage::Reset) != Stage::Reset {
+                self.resets.increment();
+                self.post_event(RESET, 0, time, &[]);
+            }
             return;
+        }
+        if self.stage == Stage::Reset {
+            self.stage = Stage::Free;
         }
         match (is(self.wiring.sel), is(self.wiring.bsy), self.stage) {
             (true, true, Stage::Free) => self.stage = Stage::Arbitrated(ids),
@@ -197,19 +204,39 @@ impl<'a> Recorder<'a> {
     }
 }
 
-/// Copies the bytes that are marked as the first is. Returns how many, and whether all had good parity.
+/// The loops below take this many readings a turn.
+const STRIDE: usize = 8;
+
+/// Keeps a load in its place. The compiler would gather a stride's loads, for which this core has too few registers.
+#[inline(always)]
+fn load(reading: &u32) -> u32 {
+    // SAFETY: a reference is valid for reads.
+    unsafe { core::ptr::read_volatile(reading) }
+}
+
+/// Returns whether all had good parity.
 #[inline(never)]
-fn copy_run(readings: &[u32], places: &mut [u8], marks: u32) -> (usize, bool) {
-    let expected = readings[0] & marks;
-    let (checked, mut wrong) = (marks | parity::DATA_BUS, 0);
-    // The common case has no branch: one phase throughout, and good parity.
-    for (place, &pins) in places.iter_mut().zip(readings) {
-        *place = !pins as u8;
-        wrong |= pins ^ expected ^ u32::from(parity::levels(*place));
-    }
-    if wrong & checked == 0 {
-        return (readings.len(), true);
-    }
-    let taken = readings.iter().take_while(|&&pins| pins & marks == expected).count();
-    (taken, readings[..taken].iter().all(|&pins| parity::is_good(parity::on_pins(pins))))
+fn decode(readings: &[u32], places: &mut [u8]) -> bool {
+    let mut wrong = 0;
+    let mut decode = |readings: &[u32], places: &mut [u8]| {
+        for (place, reading) in places.iter_mut().zip(readings) {
+            let pins = load(reading);
+            // SAFETY: a reference is valid for writes.
+            unsafe { core::ptr::write_volatile(place, !pins as u8) };
+            wrong |= pins ^ u32::from(parity::levels(!pins as u8));
+        }
+    };
+    let (strides, rest) = places[..readings.len()].split_at_mut(readings.len() / STRIDE * STRIDE);
+    decode(&readings[strides.len()..], rest);
+    readings.chunks_exact(STRIDE).zip(strides.chunks_exact_mut(STRIDE)).for_each(|(from, to)| decode(from, to));
+    wrong & parity::DATA_BUS == 0
+}
+
+/// How many readings are marked as the first is.
+#[inline(never)]
+fn count_run(readings: &[u32], marks: u32) -> usize {
+    let first = readings[0];
+    let is_alike = |reading: &u32| (load(reading) ^ first) & marks == 0;
+    let alike = STRIDE * readings.chunks_exact(STRIDE).take_while(|stride| stride.iter().all(is_alike)).count();
+    alike + readings[alike..].iter().take_while(|reading| is_alike(reading)).count()
 }

@@ -65,10 +65,9 @@ pub trait Caller: Wires {
 
 /// The initiator's half of the handshake.
 pub trait Follower: Wires {
-    /// Whether the bus has gone free since `complete_call`, in which case the board has let go of it.
-    fn target_has_left(&mut self) -> bool;
-    /// Sleeps while REQ is as in `pins` and the target stays.
-    fn sleep_on_target(&mut self, pins: u32, at_most_us: u32);
+    /// Whether the bus has gone free since `complete_call`, in which case the board has let go of it, but still
+    /// needs `release`.
+    fn target_has_left(&self) -> bool;
     fn set_attention(&mut self, asserted: bool);
     fn acknowledge(&mut self);
     /// Drives a byte, lets it settle, and asserts ACK.
@@ -79,12 +78,19 @@ pub trait Follower: Wires {
     fn reset_bus(&mut self);
 }
 
-/// Readings of the pins: one for each byte, as SEL comes, as a selection stands, and as the bus goes free.
+pub const MAX_READINGS: usize = 256;
+
+pub struct Taken {
+    pub length: usize,
+    /// The bus is outrunning the processor.
+    pub is_pressed: bool,
+}
+
+/// Readings of the pins: one for each byte, as SEL comes, as a selection stands, as the bus goes free, and as RST comes
+/// and goes. `was_reset` is not told of RST meanwhile.
 pub trait Tap: Wires {
     fn start_tap(&mut self);
-    /// After `clear_reset`.
-    fn resume_tap(&mut self);
-    /// The oldest readings, which are then forgotten; or `None` if some were overwritten.
-    fn take_readings(&mut self) -> Option<&[u32]>;
+    /// Moves the oldest readings to `batch`; or returns `None` if some were overwritten.
+    fn take_readings(&mut self, batch: &mut [u32; MAX_READINGS]) -> Option<Taken>;
     fn stop_tap(&mut self);
 }

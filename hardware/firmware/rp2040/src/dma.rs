@@ -43,6 +43,7 @@ pub unsafe fn start_circling(ring: *mut u32, size: usize) {
 
 /// The words written since `start_circling`.
 pub fn circled() -> u32 {
+    compiler_fence(SeqCst);
     let written = !(samples_left() as u32);
     compiler_fence(SeqCst);
     written

@@ -4,7 +4,7 @@ use pio::{InstructionOperands as Op, MovDestination, MovOperation, MovSource, Ou
 use rp2040_hal::pac::io_bank0::gpio::gpio_ctrl::FUNCSEL_A;
 use scsibridge_logic::bus::Run;
 
-use crate::boards::bluescsi_v2::{ACK_IN, ATN_IN, DATA_PINS, NEW_REQ_OUT, OLD_REQ_OUT};
+use crate::boards::bluescsi_v2::{ACK_IN, ATN_IN, BSY_IN_MSG_OUT, DATA_PINS, NEW_REQ_OUT, OLD_REQ_OUT};
 use crate::chip::{pio0, put};
 use crate::pins;
 use crate::state_machine::{self, Fifos, StateMachine};
@@ -26,13 +26,13 @@ const PUSH: u16 = Op::PUSH { if_full: false, block: false }.encode();
 const OSR_TO_DIRECTIONS: u16 = Op::OUT { destination: OutDestination::PINDIRS, bit_count: DATA_PINS }.encode();
 
 // The programs name pins by number.
-const _: () = assert!(ACK_IN == 26 && DATA_PINS == 9);
+const _: () = assert!(ACK_IN == 26 && BSY_IN_MSG_OUT == 20 && DATA_PINS == 9);
 
 fn mover() -> StateMachine {
     StateMachine { pio: pio0(), index: 0 }
 }
 
-/// Never runs. Its OSR holds only zeros, so that one instruction releases REQ and the data pins.
+/// Never runs for the handshake. Its OSR holds only zeros, so that one instruction releases REQ and the data pins.
 fn releaser() -> StateMachine {
     StateMachine { pio: pio0(), index: 1 }
 }
@@ -42,7 +42,7 @@ fn presenter() -> StateMachine {
     StateMachine { pio: pio0(), index: 2 }
 }
 
-/// Drives GPIO 0 to 8 until `let_go`.
+/// Drives GPIO 0 to 8 until `release_pins`.
 #[inline(always)]
 pub fn present(levels: u16) {
     presenter().give(u32::from(levels) | (u32::MAX << DATA_PINS));
@@ -51,15 +51,22 @@ pub fn present(levels: u16) {
     presenter().execute(OSR_TO_DIRECTIONS);
 }
 
+/// Also stops every state machine.
 #[inline(always)]
 pub fn let_go() {
     put!(pio0().ctrl(), 0);
+    release_pins();
+}
+
+#[inline(always)]
+pub fn release_pins() {
     releaser().execute(OSR_TO_DIRECTIONS | NEGATING_REQ);
 }
 
 pub struct Handshake {
     send_label: i32,
     receive_label: i32,
+    pub free_label: i32,
 }
 
 impl Handshake {
@@ -71,7 +78,7 @@ impl Handshake {
         releaser().execute(const { mov(MovDestination::OSR, MovOperation::None, MovSource::NULL) });
         // SAFETY: the count is valid.
         presenter().registers().sm_pinctrl().write(|w| unsafe { w.out_count().bits(DATA_PINS) });
-        let mut handshake = Self { send_label: 0, receive_label: 0 };
+        let mut handshake = Self { send_label: 0, receive_label: 0, free_label: 0 };
         handshake.load();
         handshake
     }
@@ -109,9 +116,22 @@ impl Handshake {
             "    wait 1 gpio 26",
             "stop:",
             "    irq wait 0",
+            // For `bus_free`, whose jump pin is BSY. It must stay false for 50 cycles: the bus settle delay.
+            "public free:",
+            "    set x, 24",
+            "settling:",
+            "    jmp pin bsy_is_false",
+            "    wait 1 gpio 20",
+            "    jmp free",
+            "bsy_is_false:",
+            "    jmp x-- settling",
+            "    irq set 1",
+            "done:",
+            "    jmp done",
         );
         state_machine::load(pio0(), &programs.program.code);
         (self.send_label, self.receive_label) = (programs.public_defines.send, programs.public_defines.receive);
+        self.free_label = programs.public_defines.free;
     }
 
     /// Takes over the pins, with REQ negated throughout. Only while the bus is released.

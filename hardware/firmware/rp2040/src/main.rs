@@ -4,6 +4,7 @@
 
 mod boards;
 mod bulk;
+mod bus_free;
 mod chip;
 mod dma;
 mod early;

@@ -1,4 +1,4 @@
-//! The one true interrupt: RST takes the board off the bus within a bus clear delay (Q200 manual, section 5.2.2).
+//! An interrupt: RST takes the board off the bus within a bus clear delay (Q200 manual, section 5.2.2).
 
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 

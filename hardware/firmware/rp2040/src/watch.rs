@@ -82,7 +82,7 @@ impl Watch {
         selection().run_from(self.selection_label);
     }
 
-    /// For while the pin of RST is an output.
+    /// For while the pin of RST is an output, or the board only listens.
     pub fn pause_reset(&self) {
         reset().stop();
     }

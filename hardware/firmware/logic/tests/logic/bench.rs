@@ -13,8 +13,9 @@ use scsibridge_logic::platform::Platform;
 use scsibridge_logic::report::{Identity, Levels};
 use scsibridge_logic::ring::Storage;
 use scsibridge_logic::shared::{BusSide, Shared};
-use scsibridge_logic::target::Target;
+use scsibridge_logic::station::Station;
 
+use crate::far_end::FarEnd;
 use crate::wire::*;
 
 pub const HOST_TIMEOUT_US: u32 = 50_000;
@@ -38,6 +39,9 @@ impl Platform for Chip {
         to.iter_mut().zip(from).for_each(|(place, &byte)| *place = MaybeUninit::new(byte));
     }
     fn wake_bus_core(&mut self) {}
+    fn reset_bus(&mut self) {
+        panic!("no test asks for RST");
+    }
     fn enter_bootloader(&mut self) {
         panic!("no test asks for the bootloader");
     }
@@ -58,7 +62,7 @@ impl Host {
         let (link_side, bus_side) = Box::leak(Box::new(Shared::new(storage))).split();
         // The clock wraps in the middle of any test that waits.
         let clock = Rc::new(Cell::new(u32::MAX - 10_000));
-        let identity = Identity { detected: Some(Board::BlueScsiV2New), watchdog_restart: false, source_hash: [0; 8] };
+        let identity = Identity { detected: Some(Board::Scsibridge1), watchdog_restart: false, source_hash: [0; 8] };
         let link = Link::new(Chip(clock.clone()), link_side, identity);
         let mut host = Self { link, heard: Vec::new(), clock, session: 0, sequence: 0 };
         host.hello();
@@ -119,6 +123,9 @@ pub struct Computer {
     pub impatient: bool,
     /// Every run of bytes from the target.
     pub received: Vec<(Phase, Vec<u8>)>,
+    pub far_end: FarEnd,
+    /// Turns of the main loop beyond those that the commands need.
+    pub more_rounds: u32,
 }
 
 impl Computer {
@@ -127,15 +134,15 @@ impl Computer {
     }
 }
 
-struct Wires<'a> {
+pub struct Wires<'a> {
     host: &'a mut Host,
     answer: &'a mut dyn FnMut(&mut Host, &Message),
-    computer: &'a mut Computer,
+    pub computer: &'a mut Computer,
     phase: Option<Phase>,
     reset: bool,
 }
 
-fn levels(byte: u8) -> u16 {
+pub fn levels(byte: u8) -> u16 {
     u16::from(!byte) | (u16::from(byte.count_ones() % 2 == 1) << 8)
 }
 
@@ -200,15 +207,16 @@ impl Bus for Wires<'_> {
     }
     fn release(&mut self) {
         self.phase = None;
+        self.computer.far_end.is_called = false;
     }
 }
 
 /// Runs the computer's commands, with `answer` shown every message from the board.
 pub fn play(computer: &mut Computer, mut answer: impl FnMut(&mut Host, &Message)) -> Host {
     let (mut host, side) = Host::start();
-    let rounds = 2 * computer.commands + 3;
-    let mut target =
-        Target::new(Wires { host: &mut host, answer: &mut answer, computer, phase: None, reset: false }, side);
-    (0..rounds).for_each(|_| target.turn_once());
+    let rounds = 2 * computer.commands + 3 + computer.more_rounds;
+    let mut station =
+        Station::new(Wires { host: &mut host, answer: &mut answer, computer, phase: None, reset: false }, side);
+    (0..rounds).for_each(|_| station.turn_once());
     host
 }

@@ -2,6 +2,8 @@
 
 mod bench;
 mod damage;
+mod far_end;
+mod roles;
 mod scripts;
 mod vectors;
 mod wire;

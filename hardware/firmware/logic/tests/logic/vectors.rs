@@ -1,7 +1,9 @@
 //! The byte vectors that the TypeScript codec is held to as well.
 
 use scsibridge_logic::Fault;
+use scsibridge_logic::call::{Attempt, Call, Verdict};
 use scsibridge_logic::config::{Board, Config, Settings};
+use scsibridge_logic::follow::{Follow, FollowStop, Followed};
 use scsibridge_logic::outbox::{Outbox, Stamp};
 use scsibridge_logic::receiver::Receiver;
 use scsibridge_logic::report::{Identity, Levels, Lines, Outcome, Report, Selected, Stop};
@@ -11,7 +13,7 @@ use scsibridge_logic::step::{DataStep, Step};
 use crate::wire::Zlib;
 
 const NONCE: u32 = 0xDEAD_BEEF;
-const FROM_HOST: usize = 11;
+const FROM_HOST: usize = 17;
 
 fn vectors() -> Vec<(&'static str, Vec<u8>)> {
     let lines = include_str!("../../../../../firmware-protocol/vectors.txt").lines();
@@ -70,6 +72,32 @@ fn expected_script(name: &str) -> (u32, bool, Vec<Step>, &[u8]) {
     }
 }
 
+const RESELECTION: Call = Call {
+    turn: 0x8000_0001,
+    target: 3,
+    initiator: 7,
+    timeout_us: 250_000,
+    prefill: 8192,
+    reselects: true,
+    arbitrates: true,
+    attention: false,
+};
+
+fn expected_follow() -> Follow {
+    Follow {
+        turn: 0x8000_0002,
+        check_parity: true,
+        sending: true,
+        spoil_padding: false,
+        data_length: 512,
+        pad_limit: 4,
+        timeout_us: 30_000_000,
+        passing: 0b101,
+        messages: list(&[0x80]),
+        cdb: list(&[0x0A, 0, 0, 0, 1, 0]),
+    }
+}
+
 #[test]
 fn the_hosts_vectors_decode() {
     let mut receiver = Receiver::default();
@@ -84,7 +112,15 @@ fn the_hosts_vectors_decode() {
                 assert_eq!((turn, more, steps.to_vec(), data), expected_script(name));
             }
             ("data-to-board", Request::Data { turn: 7, data }) => assert_eq!(data, [0xE5; 65]),
-            ("hello", Request::Hello { nonce: NONCE })
+            ("reselect", Request::Call(call)) => assert_eq!(call, RESELECTION),
+            ("select", Request::Call(call)) => {
+                assert_eq!(call, Call { turn: 0x8000_0002, target: 2, prefill: 0, reselects: false, ..RESELECTION });
+            }
+            ("follow", Request::Follow(mut fields)) => assert_eq!(Follow::read(&mut fields), Ok(expected_follow())),
+            ("cancel", Request::Cancel { turn: 0x8000_0001 })
+            | ("reset-bus", Request::ResetBus)
+            | ("listen", Request::Listen(Some(512)))
+            | ("hello", Request::Hello { nonce: NONCE })
             | ("ping", Request::Ping { token: 5, ballast: 100_000 })
             | ("ballast-to-board", Request::Ballast)
             | ("probe", Request::Probe)
@@ -128,8 +164,22 @@ fn the_boards_vectors_encode() {
         end_time: 96,
         start_times: list(&[64, 80]),
     };
-    let reports: [(Report, &[u8]); 12] = [
-        (Report::Welcome { nonce: NONCE, identity: &identity, time: 1000 }, &[]),
+    let attempt = Attempt { verdict: Verdict::NoAnswer, attention: false, time: 1000 };
+    let followed = Followed {
+        turn: 0x8000_0002,
+        next_turn: 11,
+        stop: FollowStop::Message,
+        phase: 7,
+        status: Some(2),
+        message_count: 1,
+        cdb_count: 6,
+        data_count: 512,
+        pad_count: 4,
+        end_time: 1000,
+    };
+    let heard = b"\x08\x01\x02\0\x10\0\0\0\0\0\0\0\x81\x80\x01\0\x02\0\x20\0\0\0\0\x02\0\0\xC0\xFF";
+    let reports: [(Report, &[u8]); 16] = [
+        (Report::Welcome { nonce: NONCE, identity: &identity, abilities: 1, time: 1000 }, &[]),
         (Report::Configured(Some(Board::BlueScsiV2Old)), &[]),
         (Report::Selected { selected: &selected, messages: &[0x80] }, &[]),
         (Report::Selected { selected: &long, messages: &messages }, &[]),
@@ -140,6 +190,10 @@ fn the_boards_vectors_encode() {
         (Report::Outcome { outcome: &outcome, received: &[8] }, &[]),
         (Report::Credit { turn: 7, consumed: 16_384 }, &[]),
         (Report::Reset { time: 1000 }, &[]),
+        (Report::Attempt { turn: 0x8000_0001, attempt, lost_arbitrations: 2 }, &[]),
+        (Report::Followed { followed: &followed, messages: &[4] }, &[]),
+        (Report::Listening(true), &[]),
+        (Report::Heard, heard),
         (Report::Fault(Fault::HostTimeout), &[]),
     ];
     let vectors = vectors();

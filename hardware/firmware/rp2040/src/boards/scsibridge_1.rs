@@ -117,7 +117,7 @@ pub fn prepare_control(word: u16) {
 pub fn clock_control(also: u32) {
     put!(sio().gpio_out_set(), (1 << CONTROL_CLOCK) | also);
     spin_ns(HOLD_NS);
-    handshake::let_go();
+    handshake::release_pins();
     spin_ns(RECOVERY_NS);
 }
 

@@ -9,7 +9,7 @@ use super::{BUS_SETTLE_NS, Port};
 use crate::boards::Family;
 use crate::boards::scsibridge_1::{self as board, ATN, BSY, IO, SEL};
 use crate::chip::spin_ns;
-use crate::{edges, handshake, pins, reset};
+use crate::{bus_free, edges, handshake, pins, reset};
 
 const BUS_FREE_NS: u32 = 800;
 const BUS_CLEAR_NS: u32 = 800;
@@ -40,12 +40,13 @@ fn companions(call: &Call) -> u16 {
 }
 
 impl Port {
-    /// The bus has just been free for a bus settle delay. BSY follows well within the bus set delay.
+    /// The bus has just been free for a bus settle delay.
     fn arbitrate(&mut self, call: &Call) -> Bid {
         let own_id = u32::from(call.own_id());
         board::hold_data(parity::on_pins(!own_id));
         board::prepare_control(BSY);
-        spin_ns(BUS_FREE_NS - LOADING_NS);
+        // Another device's BSY shows that the bus free delay is over, and starts the bus set delay.
+        stay_negated(board::WIRING.bsy, BUS_FREE_NS - LOADING_NS);
         if edges::has_sel_come() || !stay_negated(board::WIRING.rst, 0) {
             self.release();
             return Bid::Busy;
@@ -130,7 +131,9 @@ impl Caller for Port {
         }
         spin_ns(DESKEW_NS);
         self.withdraw_ids();
-        edges::forget_sel();
+        if !call.reselects {
+            bus_free::watch(self.handshake.free_label);
+        }
         match self.family {
             Family::Scsibridge1 => board::write_control(companions(call) | if call.reselects { BSY } else { 0 }),
             Family::BlueScsiV2 => self.end_bluescsi_selection(),

@@ -1,44 +1,22 @@
 //! The initiator's pins. The data bus is driven only inside a handshake, so no change of phase can find it driven.
 
-use scsibridge_logic::bus::Bus;
-use scsibridge_logic::wires::{Follower, Wires};
+use scsibridge_logic::wires::Follower;
 
-use super::Port;
-use crate::boards::Family;
-use crate::boards::scsibridge_1::{self, ATN, BSY_IN, DATA_ENABLE, DATA_OPEN};
+use super::{HEARTBEAT, Port};
+use crate::boards::scsibridge_1::{self, ATN, DATA_ENABLE, DATA_OPEN};
 use crate::chip::{put, sio, spin_ns};
-use crate::{edges, handshake, pins};
+use crate::{bus_free, handshake, pins};
 
 /// Deskew and cable skew take 55 ns. The rest is for PIO's lag, the series resistors and the buffers.
 const DATA_SETUP_NS: u32 = 144;
-/// BSY must be false at two looks this far apart.
-const GLITCH_NS: u32 = 96;
 /// BlueSCSI has no latch, and there the second pin is no output.
 const DATA_ON_BUS: u32 = (1 << DATA_ENABLE) | (1 << DATA_OPEN);
 
-fn is_bus_free() -> bool {
-    let is_busy = || pins::is_asserted(pins::levels(), BSY_IN);
-    !is_busy() && {
-        spin_ns(GLITCH_NS);
-        !is_busy()
-    }
-}
-
 impl Follower for Port {
-    fn target_has_left(&mut self) -> bool {
-        // If the bus went free unseen, BSY may be another connection's, but then SEL has come.
-        if self.is_initiator && (is_bus_free() || (self.family == Family::Scsibridge1 && edges::has_sel_come())) {
-            self.release();
-        }
-        !self.is_initiator
-    }
-
-    fn sleep_on_target(&mut self, pins: u32, at_most_us: u32) {
-        let wiring = self.wiring();
-        self.doze_on(pins, wiring.req | wiring.bsy, at_most_us);
-        // ATN must go within 1200 ns of BSY.
-        self.target_has_left();
-        self.tidy_after_doze();
+    fn target_has_left(&self) -> bool {
+        // A drive that keeps the core busy never lets it sleep.
+        HEARTBEAT.increment();
+        bus_free::was_seen()
     }
 
     fn set_attention(&mut self, asserted: bool) {
@@ -62,7 +40,7 @@ impl Follower for Port {
     fn end_handshake(&mut self) {
         put!(sio().gpio_out_clr(), DATA_ON_BUS);
         put!(sio().gpio_out_set(), self.ack_out);
-        handshake::let_go();
+        handshake::release_pins();
     }
 
     fn reset_bus(&mut self) {

@@ -16,7 +16,7 @@ use crate::chip::spin_ns;
 use crate::handshake::{self, Handshake};
 use crate::sleep::{Alarm, Sleeper};
 use crate::watch::Watch;
-use crate::{boards, chip, dma, edges, pins, reset};
+use crate::{boards, bus_free, chip, dma, edges, pins, reset};
 
 /// Moves on for as long as the bus core is well.
 pub static HEARTBEAT: Published = Published::new();
@@ -67,22 +67,8 @@ impl Port {
         };
         dma::enable_wake();
         reset::enable();
+        bus_free::enable();
         port
-    }
-
-    /// Leaves all that can wait to `tidy_after_doze`.
-    #[inline(always)]
-    fn doze_on(&mut self, pins: u32, lines: u32, at_most_us: u32) {
-        HEARTBEAT.increment();
-        edges::wake_on_change(pins, lines);
-        self.sleeper.sleep(at_most_us);
-    }
-
-    #[inline(always)]
-    fn tidy_after_doze(&mut self) {
-        edges::end_waking();
-        self.watch.acknowledge_wake();
-        dma::acknowledge_wake();
     }
 
     /// Returns true when DMA has finished its chunk, and false if the run stopped first.
@@ -176,8 +162,9 @@ impl Wires for Port {
     }
 
     fn sleep_on(&mut self, pins: u32, lines: u32, at_most_us: u32) {
-        self.doze_on(pins, lines, at_most_us);
-        self.tidy_after_doze();
+        edges::wake_on_change(pins, lines);
+        self.sleep(at_most_us);
+        edges::end_waking();
     }
 }
 

@@ -1,27 +1,27 @@
 //! Listening: PIO0 reads all the pins at each byte and each turn of the bus, and DMA keeps the readings in a ring.
 //!
-//! Two state machines say when, and a third reads, so that one stream has everything in order. Their programs take the
+//! Three state machines say when, and a fourth reads, so that one stream has everything in order. Their programs take the
 //! place of the handshake's.
 
 use core::mem::MaybeUninit;
 
 use scsibridge_logic::bus::Bus;
-use scsibridge_logic::wires::Tap;
+use scsibridge_logic::wires::{MAX_READINGS, Taken, Tap};
 
-use super::{DMA_FLIGHT_NS, Port};
-use crate::boards::scsibridge_1::{ACK_IN, BSY_IN, IO_IN, REQ_IN, SEL_IN};
+use super::{BUS_SETTLE_NS, DMA_FLIGHT_NS, HEARTBEAT, Port};
+use crate::boards::scsibridge_1::{ACK_IN, BSY_IN, IO_IN, REQ_IN, RST_IN, SEL_IN};
 use crate::chip::{pio0, put, spin_ns};
 use crate::dma;
 use crate::state_machine::{self, Fifos, StateMachine};
 
 const READINGS: usize = 1024;
-/// Taken at a time. Under twice as many more can come before the last of them has been looked at.
-const BATCH: usize = 96;
+/// A few more may be on their way to the ring than DMA has counted.
+const MAX_BACKLOG: u32 = READINGS as u32 - 16;
 const WAKE_FLAG: u32 = 1 << 0;
 const READ_FLAG: u32 = 1 << 4;
 
 // The programs name pins by number.
-const _: () = assert!(SEL_IN == 18 && BSY_IN == 20 && REQ_IN == 22 && ACK_IN == 26);
+const _: () = assert!(SEL_IN == 18 && BSY_IN == 20 && RST_IN == 21 && REQ_IN == 22 && ACK_IN == 26);
 
 #[repr(align(4096))]
 struct Ring(MaybeUninit<[u32; READINGS]>);
@@ -35,16 +35,29 @@ fn ring() -> *mut u32 {
     unsafe { (&raw mut RING.0).cast() }
 }
 
-fn machines() -> [StateMachine; 3] {
-    [0, 2, 3].map(|index| StateMachine { pio: pio0(), index })
+fn machines() -> [StateMachine; 4] {
+    [0, 1, 2, 3].map(|index| StateMachine { pio: pio0(), index })
 }
 
-fn halt() {
-    for machine in machines() {
-        machine.stop();
-        machine.restart();
+/// Four at a time, which is three times as quick as `memcpy`.
+///
+/// # Safety
+/// As for `copy_nonoverlapping`.
+unsafe fn copy_words(mut from: *const u32, mut to: *mut u32, count: usize) {
+    // SAFETY: this touches `count` words at each end, and no more.
+    unsafe {
+        for _ in 0..count / 4 {
+            core::arch::asm!(
+                "ldmia {from}!, {{r0-r3}}",
+                "stmia {to}!, {{r0-r3}}",
+                from = inout(reg) from,
+                to = inout(reg) to,
+                out("r0") _, out("r1") _, out("r2") _, out("r3") _,
+                options(nostack, preserves_flags),
+            );
+        }
+        (0..count % 4).for_each(|word| to.add(word).write(from.add(word).read_volatile()));
     }
-    put!(pio0().irq(), WAKE_FLAG | READ_FLAG);
 }
 
 impl Port {
@@ -57,13 +70,6 @@ impl Port {
 
 impl Tap for Port {
     fn start_tap(&mut self) {
-        let [reader, ..] = machines();
-        reader.use_fifos(Fifos::ReceiveOnly);
-        self.start_ring();
-        self.resume_tap();
-    }
-
-    fn resume_tap(&mut self) {
         let programs = pio::pio_asm!(
             "public read:",
             "    wait 1 irq 4",
@@ -96,47 +102,69 @@ impl Tap for Port {
             "    irq set 4",
             "    wait 1 gpio 18",
             "    jmp turns",
+            // The jump pin is RST, which must last for 500 ns.
+            "public resets:",
+            "    wait 0 gpio 21",
+            "    set x, 30",
+            "reset_holds:",
+            "    jmp pin resets",
+            "    jmp x-- reset_holds",
+            "    irq set 4",
+            "    wait 1 gpio 21 [7]",
+            "    irq set 4",
+            "    jmp resets",
         );
-        let [reader, bytes, turns] = machines();
+        let [reader, resets, bytes, turns] = machines();
+        // Nothing is driven, so RST needs no handler, which would stop PIO0. One on its way ends before this does.
+        self.watch.pause_reset();
         self.watch.stop_selection();
-        halt();
+        spin_ns(BUS_SETTLE_NS);
+        reader.use_fifos(Fifos::ReceiveOnly);
+        self.start_ring();
         state_machine::load(pio0(), &programs.program.code);
         bytes.wrap(programs.program.wrap);
         bytes.jump_on(IO_IN);
         turns.jump_on(BSY_IN);
+        resets.jump_on(RST_IN);
         reader.run_from(programs.public_defines.read);
+        resets.run_from(programs.public_defines.resets);
         bytes.run_from(programs.public_defines.bytes);
         turns.run_from(programs.public_defines.turns);
     }
 
-    fn take_readings(&mut self) -> Option<&[u32]> {
+    fn take_readings(&mut self, batch: &mut [u32; MAX_READINGS]) -> Option<Taken> {
+        HEARTBEAT.increment();
         if dma::circled() == self.readings_taken {
             // The caller is about to sleep. A reading whose flag this clears has landed by the second look.
             put!(pio0().irq(), WAKE_FLAG);
             spin_ns(DMA_FLIGHT_NS);
         }
-        let backlog = (dma::circled() - self.readings_taken) as usize;
-        if backlog > READINGS - 2 * BATCH {
-            self.readings_taken += backlog as u32;
-            return None;
-        }
-        if backlog == 0 && dma::is_idle() {
+        let first = self.readings_taken;
+        let start = first as usize % READINGS;
+        let length = ((dma::circled() - first) as usize).min(MAX_READINGS).min(READINGS - start);
+        if length == 0 && dma::is_idle() {
             self.start_ring();
             return None;
         }
-        let start = self.readings_taken as usize % READINGS;
-        let length = backlog.min(BATCH).min(READINGS - start);
-        self.readings_taken += length as u32;
-        // SAFETY: DMA has written these, and is too far behind them to write them again while they are in use.
-        Some(unsafe { core::slice::from_raw_parts(ring().add(start), length) })
+        // SAFETY: both hold that many words. DMA may be writing over these, which is found out below.
+        unsafe { copy_words(ring().add(start), batch.as_mut_ptr(), length) };
+        let written = dma::circled();
+        let is_whole = written - first <= MAX_BACKLOG;
+        self.readings_taken = if is_whole { first + length as u32 } else { written };
+        is_whole.then_some(Taken { length, is_pressed: written - first > MAX_BACKLOG / 2 })
     }
 
     fn stop_tap(&mut self) {
         let [reader, ..] = machines();
-        halt();
+        for machine in machines() {
+            machine.stop();
+            machine.restart();
+        }
+        put!(pio0().irq(), WAKE_FLAG | READ_FLAG);
         dma::abort();
         reader.use_fifos(Fifos::Both);
         self.handshake.load();
         self.release();
+        self.watch.resume_reset();
     }
 }

@@ -1,0 +1,158 @@
+//! Which message goes to the host next.
+
+use super::End;
+use super::session::Question;
+use crate::call::Attempt;
+use crate::cell::MAX_PAYLOAD;
+use crate::config::abilities;
+use crate::platform::Platform;
+use crate::report::{Lines, Report};
+use crate::shared::Event;
+use crate::turn::Role;
+
+impl<P: Platform> End<'_, P> {
+    pub(super) fn post_next(&mut self) {
+        while self.side.events.peek().is_some_and(|event| event.epoch != self.side.state.epoch.get()) {
+            self.side.drop_event();
+        }
+        if self.waiting_config.is_some() {
+            self.hand_over_config();
+        }
+        if let Some((stamp, fault)) = self.unsent_fault.take() {
+            self.outbox.post(stamp, Report::Fault(fault), &mut self.platform);
+        } else {
+            self.post_opening()
+                .or_else(|| self.post_verdict())
+                .or_else(|| self.post_bus_news())
+                .or_else(|| self.post_answer());
+        }
+    }
+
+    // Each of these posts one message, or returns `None`.
+
+    fn post_opening(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let report = match session.unwelcomed_nonce.take() {
+            Some(nonce) => Report::Welcome {
+                nonce,
+                identity: &self.identity,
+                abilities: abilities(self.identity.detected),
+                time: self.platform.now(),
+            },
+            None if session.unanswered_configures > 0 && self.waiting_config.is_none() => {
+                session.unanswered_configures -= 1;
+                Report::Configured(session.setup.and_then(|(board, _)| board))
+            }
+            None => return None,
+        };
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        Some(())
+    }
+
+    fn post_verdict(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let attempt = Attempt { verdict: session.agenda.own_verdict()?, attention: false, time: self.platform.now() };
+        let report = session.agenda.conclude(attempt, &mut self.side)?;
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        Some(())
+    }
+
+    fn post_bus_news(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let (ring, epoch) = (&self.side.state.ring, self.side.state.epoch.get());
+        // Look for the event first: all the data that came before it is then in the ring.
+        let has_event = self.side.events.peek().is_some_and(|event| event.epoch == epoch);
+        if let Some((report, length)) = session.agenda.bulk_due(ring, has_event) {
+            // A stream that outruns USB must not starve the host's pings.
+            if matches!(session.questions.front(), Some(Question::Ping { ballast: 0, .. } | Question::Probe)) {
+                return None;
+            }
+            let fill = |payload: &mut [u8]| ring.consume(length, |bytes, at| payload[at].copy_from_slice(bytes));
+            self.outbox.post_bulk(session.stamp(), report, length, fill, &mut self.platform);
+            self.platform.wake_bus_core();
+            return Some(());
+        }
+        if has_event {
+            return self.post_event();
+        }
+        let turn = session.agenda.open.as_mut()?;
+        let report = Report::Credit { turn: turn.number, consumed: turn.take_credit(ring)? };
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        Some(())
+    }
+
+    fn post_event(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let news = &self.side.events.peek()?.value;
+        let bytes = self.side.bytes.peek().filter(|_| news.has_bytes).map_or(&[][..], |bytes| bytes);
+        let agenda = &mut session.agenda;
+        agenda.pass_to(
+            news.event.next_turn(),
+            if matches!(news.event, Event::Followed(_)) { Role::Initiator } else { Role::Target },
+        );
+        let report = match &news.event {
+            Event::Selected(selected) => {
+                agenda.is_fresh_from_reset = false;
+                Report::Selected { selected, messages: bytes }
+            }
+            Event::Outcome(outcome) => Report::Outcome { outcome, received: bytes },
+            Event::Followed(followed) => Report::Followed { followed, messages: bytes },
+            &Event::Reset { time } => {
+                agenda.note_reset();
+                Report::Reset { time }
+            }
+            &Event::Attempt(attempt) => {
+                let report = agenda.conclude(attempt, &mut self.side).expect("only a waiting turn gives a call");
+                self.platform.wake_bus_core();
+                report
+            }
+            &Event::Listening(on) => {
+                agenda.is_listening = on;
+                Report::Listening(on)
+            }
+        };
+        self.outbox.post(session.stamp(), report, &mut self.platform);
+        self.side.drop_event();
+        Some(())
+    }
+
+    fn post_answer(&mut self) -> Option<()> {
+        let session = self.session.as_mut()?;
+        let question = session.questions.pop_front()?;
+        let stamp = session.stamp();
+        match question {
+            Question::Ping { token, ballast: 0 } => {
+                self.outbox.post(stamp, Report::Pong { token, time: self.platform.now() }, &mut self.platform);
+            }
+            Question::Ping { token, ballast } => {
+                let length = ballast.min(MAX_PAYLOAD as u32);
+                session.questions.push_front(Question::Ping { token, ballast: ballast - length }).ok();
+                let fill = |payload: &mut [u8]| payload.fill(0);
+                self.outbox.post_bulk(stamp, Report::Ballast, length as usize, fill, &mut self.platform);
+            }
+            Question::Probe => {
+                let lines = self.probe();
+                self.outbox.post(stamp, Report::Lines(&lines), &mut self.platform);
+            }
+        }
+        Some(())
+    }
+
+    fn probe(&mut self) -> Lines {
+        let counters = &self.side.state.counters;
+        let mut other_ids = 0;
+        for (id, (counter, before)) in counters.other_ids.iter().zip(&mut self.other_ids_at_probe).enumerate() {
+            let count = counter.get();
+            other_ids |= u8::from(core::mem::replace(before, count) != count) << id;
+        }
+        Lines {
+            time: self.platform.now(),
+            levels: self.platform.levels(),
+            resets: counters.resets.get(),
+            own_selections: counters.own_selections.get(),
+            other_selections: counters.other_selections.get(),
+            refused_selections: counters.refused_selections.get(),
+            other_ids,
+        }
+    }
+}
