@@ -190,3 +190,13 @@ test('a mangled archive is refused, or gives the right bytes', async () => {
   );
   await fc.assert(property, { numRuns: 40 });
 });
+
+test('a disk whose contents look like an archive stays a disk when it becomes raw', async () => {
+  const bytes = Buffer.concat([gzipSync('inside')], disk.length);
+  const input = scratchFile(disk);
+  const [vhd, output] = [beside(input, 'disk.vhd'), beside(input, 'out.img')];
+  await convert(input, vhd);
+  await withImage(vhd, {}, ({ medium }) => medium.write(0, bytes));
+  await convert(vhd, output);
+  expectSameBytes(await contentsOf(output), bytes);
+});

@@ -4,7 +4,7 @@ import { lookUp, UsageError, UserError } from '../errors.js';
 import { createBlankImage } from '../media/create-image.js';
 import { FileMedium } from '../media/file-medium.js';
 import { diskCopy } from '../media/formats/disk-copy.js';
-import { probe, type Format } from '../media/formats/format.js';
+import type { Format } from '../media/formats/format.js';
 import { hdi, nhd } from '../media/formats/pc98.js';
 import { raw } from '../media/formats/raw.js';
 import { tap } from '../media/formats/tap.js';
@@ -15,6 +15,7 @@ import { copyExtent, type Extent } from './copy.js';
 import { buildOutput, type Built } from './output-file.js';
 import { unpack, type UnpackOptions } from './unpack.js';
 import { wrapHfs } from './wrap-hfs.js';
+import { openNewDisk } from './write-disk.js';
 
 export const OUTPUT_FORMATS: Readonly<Record<string, Format>> = {
   raw,
@@ -100,16 +101,14 @@ class Converter {
         return { path: unpacked, result: { format, size: medium.size, notices } };
       }
       const path = join(folder, 'output');
+      await createBlankImage(path, 0);
       if (driverFrom !== undefined) {
         return this.using(driverFrom, join(folder, 'donor'), false, async (donor) =>
           this.write(path, { ...source, hints: {} }, await wrapHfs(source, donor)),
         );
       }
-      const built = await this.write(path, source, [
-        { source: source.medium, from: 0, to: 0, length: source.medium.size },
-      ]);
       await source.state.copyBeside(path);
-      return built;
+      return this.write(path, source, [{ source: source.medium, from: 0, to: 0, length: source.medium.size }]);
     });
   }
 
@@ -151,11 +150,10 @@ class Converter {
     const { blockSize = source.hints.blockSize, signal } = this.options;
     const format = outputFormat(source, this.output, this.asked);
     const size = Math.max(...extents.map(({ to, length }) => to + length));
-    await createBlankImage(path, 0);
     const file = await FileMedium.open(path, false);
     try {
       await format.create?.(file, { path: this.output, size, hints: { ...source.hints, blockSize } });
-      const { medium } = await format.open(await probe(this.output, file));
+      const medium = await openNewDisk(file, source.kind, { path, shown: this.output, format });
       for (const extent of extents) await copyExtent(extent, medium, signal);
       await medium.sync();
     } finally {

@@ -2,12 +2,14 @@
 import { link, mkdtemp, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorCode, UserError } from '../errors.js';
+import { journalPathOf } from '../media/block-journal.js';
 import { refuseLeftovers } from '../media/create-image.js';
 import { profilePathOf, statePathOf } from '../media/drive-state.js';
-import { exists, syncFolderOf } from '../media/durable-file.js';
+import { exists, renameOver, syncFolderOf, takeRights } from '../media/durable-file.js';
 import { fileError } from '../media/file-errors.js';
 import { FileMedium } from '../media/file-medium.js';
 import { overlayPathOf } from '../media/overlay/overlay-file.js';
+import { hasCatalog } from '../media/snapshots/catalog.js';
 
 export interface OutputOptions {
   readonly replace: boolean;
@@ -42,6 +44,9 @@ async function claim(path: string, { replace, inputs }: OutputOptions): Promise<
   if (await exists(overlayPathOf(path))) {
     throw new UserError(`${path} has changes in an overlay; commit or discard them, or choose another name.`);
   }
+  if (await hasCatalog(path)) {
+    throw new UserError(`${path} has snapshots, which replacing it would spoil; delete them, or choose another name.`);
+  }
   return FileMedium.open(path, false).catch((cause: unknown) => {
     throw new UserError(`${path} is in use, read-only or not a plain file; choose another name.`, { cause });
   });
@@ -69,11 +74,13 @@ export async function buildOutput<T>(
     old = await claim(path, options);
     folder = await mkdtemp(join(dirname(path), '.scsibridge-'));
     const { path: built, result } = await build(folder);
+    if (old) await takeRights(built, old.stats());
+    await rm(journalPathOf(path), { force: true });
     // Windows does not replace a file that is open.
     if (process.platform === 'win32') await old?.close();
-    await (old ? rename(built, path) : takeFreeName(built, path));
+    await (old ? renameOver(built, path) : takeFreeName(built, path));
     await ((await exists(statePathOf(built)))
-      ? rename(statePathOf(built), statePathOf(path))
+      ? renameOver(statePathOf(built), statePathOf(path))
       : rm(statePathOf(path), { force: true }));
     await rm(profilePathOf(path), { force: true });
     await syncFolderOf(path);

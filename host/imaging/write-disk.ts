@@ -7,7 +7,7 @@ import { replaceFile } from '../media/durable-file.js';
 import { probe, type Format } from '../media/formats/format.js';
 import { raw } from '../media/formats/raw.js';
 import type { Image, ImageHints } from '../media/image.js';
-import { pieces } from '../media/medium.js';
+import { pieces, type Medium } from '../media/medium.js';
 import { PinningMedium } from '../media/raw-pin.js';
 import { withFile } from '../media/snapshots/rollback.js';
 import { stopIfAsked, writeSparsely } from './copy.js';
@@ -33,20 +33,33 @@ export function asIncoming({ path, kind, medium, hints, state }: Image): Incomin
   return { name: path, kind, size: medium.size, hints, state: state.serialised(), read: medium.read.bind(medium) };
 }
 
-/** `shown` is the name that the file will have. Gives the disk's checksum. */
-export async function writeDisk(
-  disk: IncomingDisk,
-  { path, shown, format }: { path: string; shown: string; format: Format },
-  watcher: Watcher,
-): Promise<number> {
+interface NewFile {
+  readonly path: string;
+  /** The name that the file will have. */
+  readonly shown: string;
+  readonly format: Format;
+}
+
+/** A raw disk stays one, whatever its contents look like. A CD's contents are meant to be recognised. */
+export async function openNewDisk(
+  file: Medium,
+  kind: Image['kind'],
+  { path, shown, format }: NewFile,
+): Promise<Medium> {
+  const { medium } = await format.open(await probe(shown, file));
+  if (format !== raw || kind === 'cd') return medium;
+  return new PinningMedium(shown, medium, await DriveState.beside(path, false));
+}
+
+/** Gives the disk's checksum. */
+export async function writeDisk(disk: IncomingDisk, target: NewFile, watcher: Watcher): Promise<number> {
+  const { path, shown, format } = target;
   const { size, hints } = disk;
   await createBlankImage(path, 0);
   if (disk.state.length > 0) await replaceFile(statePathOf(path), disk.state);
-  const state = await DriveState.beside(path, false);
   return withFile(path, false, async (file) => {
     await format.create?.(file, { path: shown, size, hints });
-    const opened = (await format.open(await probe(shown, file))).medium;
-    const medium = format === raw && disk.kind !== 'cd' ? new PinningMedium(shown, opened, state) : opened;
+    const medium = await openNewDisk(file, disk.kind, target);
     let checksum = 0;
     for (const [offset, length] of pieces(0, size)) {
       stopIfAsked(watcher.signal);

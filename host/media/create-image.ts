@@ -1,10 +1,12 @@
 import { open, rm } from 'node:fs/promises';
 import { UserError } from '../errors.js';
+import { journalPathOf } from './block-journal.js';
 import { profilePathOf, statePathOf } from './drive-state.js';
 import { exists, syncFolderOf } from './durable-file.js';
 import { fileError } from './file-errors.js';
 import { nativeFiles } from './native-files.js';
 import { overlayPathOf } from './overlay/overlay-file.js';
+import { hasCatalog, snapshotFolderOf } from './snapshots/catalog.js';
 
 /** Makes a sparse file of zeros. It never replaces a file. */
 export async function createBlankImage(path: string, size: number): Promise<void> {
@@ -26,9 +28,11 @@ export async function createBlankImage(path: string, size: number): Promise<void
   }
 }
 
-/** A new image must not inherit the defect lists or the changes of an earlier one. */
+/** A new image must not inherit the defect lists, the changes or the snapshots of an earlier one. */
 export async function refuseLeftovers(path: string): Promise<void> {
-  for (const leftover of [statePathOf(path), overlayPathOf(path), profilePathOf(path)]) {
+  const snapshots = (await hasCatalog(path)) ? [snapshotFolderOf(path)] : [];
+  const files = [statePathOf, overlayPathOf, profilePathOf, journalPathOf].map((beside) => beside(path));
+  for (const leftover of [...files, ...snapshots]) {
     if (await exists(leftover)) {
       throw new UserError(`${leftover} belongs to an earlier image of that name; remove it or choose another name.`);
     }

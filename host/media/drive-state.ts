@@ -67,6 +67,10 @@ export class DriveState {
     return Buffer.from(Object.keys(this.sections).length > 0 ? `${textOf(this.sections)}\n` : '');
   }
 
+  get sectionNames(): string[] {
+    return Object.keys(this.sections);
+  }
+
   /** `schema` must take `{}`, which stands for a drive fresh from the factory. */
   section<T extends object>(name: string, schema: z.ZodType<T>): StateSection<T> {
     const parsed = schema.safeParse(this.sections[name] ?? {});

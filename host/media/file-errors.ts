@@ -10,7 +10,8 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: 'it is a folder; name a file',
   EEXIST: 'it already exists; choose another name or remove it first',
   EACCES: 'you lack permission; change the permissions of the file or its folder',
-  EPERM: 'you lack permission; change the permissions of the file or its folder',
+  EPERM: 'you lack permission, or another program has it open; change the permissions, or close that program',
+  EBUSY: 'another program has it open; close that program',
   EROFS: 'it lies on a read-only disk; copy it to a writable one',
 };
 

@@ -1,5 +1,9 @@
-/** Locks and holes, which Node lacks. The package is pinned because 1.6 crashes Node 20, and 1.5 ships no types. */
+/**
+ * Locks and holes, which Node lacks. The package is pinned because 1.6 crashes Node 20, and 1.5 ships no types. It loads
+ * on first use, so that whatever needs no lock still works on a system that it has no binary for.
+ */
 import { createRequire } from 'node:module';
+import { UserError } from '../errors.js';
 
 interface NativeFiles {
   tryLock(fd: number, offset: number, length: number, options?: { shared: boolean }): boolean;
@@ -9,4 +13,19 @@ interface NativeFiles {
   sparse(fd: number): Promise<void>;
 }
 
-export const nativeFiles = createRequire(import.meta.url)('fs-native-extensions') as NativeFiles;
+function load(): NativeFiles {
+  try {
+    return createRequire(import.meta.url)('fs-native-extensions') as NativeFiles;
+  } catch (cause) {
+    throw new UserError(
+      `Files cannot be locked for writing, as fs-native-extensions does not load on ${process.platform}-${process.arch}; use 64-bit Linux with glibc, macOS or Windows, or serve with --read-only.`,
+      { cause },
+    );
+  }
+}
+
+export const nativeFiles: NativeFiles = {
+  tryLock: (...request) => load().tryLock(...request),
+  trim: async (...range) => load().trim(...range),
+  sparse: async (fd) => load().sparse(fd),
+};

@@ -7,6 +7,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { z } from 'zod';
 import { UserError } from '../../errors.js';
+import { isSameTime } from '../file-times.js';
 import { readPadded, type Medium } from '../medium.js';
 import { refuseNewer } from '../versions.js';
 
@@ -84,7 +85,7 @@ export async function fingerprint(path: string): Promise<Fingerprint> {
 export async function isUnchanged(path: string, known: Fingerprint): Promise<boolean> {
   const found = await stamps(path);
   if (found.bytes !== known.bytes) return false;
-  if (known.sha256 === undefined) return found.modified === known.modified;
+  if (known.sha256 === undefined) return isSameTime(known.modified, BigInt(found.modified));
   return (
     (found.modified === known.modified && found.changed === known.changed) || (await sha256(path)) === known.sha256
   );

@@ -1,8 +1,9 @@
 /** The life of an overlay: begun, opened again, and committed or discarded. It has a drive state of its own. */
-import { open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { open, realpath, rm, stat } from 'node:fs/promises';
 import { errorCode, UserError } from '../../errors.js';
+import { journalPathOf } from '../block-journal.js';
 import { statePathOf } from '../drive-state.js';
-import { exists, syncFolderOf } from '../durable-file.js';
+import { exists, renameOver, syncFolderOf } from '../durable-file.js';
 import { fileError } from '../file-errors.js';
 import { FileMedium } from '../file-medium.js';
 import { nativeFiles } from '../native-files.js';
@@ -37,7 +38,7 @@ export async function openOverlay(base: OpenFile, access: Access): Promise<Overl
   const readOnly = access !== 'write';
   const path = overlayPathOf(base.realPath);
   const dataPath = base.dataPath ?? base.realPath;
-  if (!readOnly) await touch(path);
+  if (!readOnly) await touch(path, base.realPath);
   const file = await FileMedium.open(path, readOnly);
   return closingOnFailure(path, file, async () => {
     if (access === 'hold') file.keepWritersOut();
@@ -53,7 +54,7 @@ export async function openOverlay(base: OpenFile, access: Access): Promise<Overl
       (base.medium.resize !== undefined && header.size <= Math.max(base.medium.size, file.size - GROUPS_START));
     if (!fits || !(header.committing || (await isUnchanged(dataPath, header.base)))) {
       throw new UserError(
-        `${base.path} has changed since ${path} was begun, so the two no longer fit; put the old image back, or discard the overlay.`,
+        `${base.path} has changed since ${path} was begun, so the two no longer fit; put the old image back, with its modification time, or discard the overlay.`,
       );
     }
     return new OverlayMedium(base.medium, file, header, async ({ hasChanges }) => {
@@ -62,9 +63,10 @@ export async function openOverlay(base: OpenFile, access: Access): Promise<Overl
   });
 }
 
-async function touch(path: string): Promise<void> {
+/** The overlay is no more open to other users than its image. */
+async function touch(path: string, imagePath: string): Promise<void> {
   try {
-    const file = await open(path, 'wx');
+    const file = await open(path, 'wx', 0o600 | ((await stat(imagePath)).mode & 0o066));
     // Only Windows needs telling, and a file system with no holes still holds the overlay.
     await nativeFiles.sparse(file.fd).catch(() => undefined);
     await file.close();
@@ -91,7 +93,7 @@ export async function commitOverlay(imagePath: string): Promise<boolean> {
   const path = overlayPathOf(base.realPath);
   try {
     await overlay.apply();
-    if (await exists(statePathOf(path))) await rename(statePathOf(path), statePathOf(base.realPath));
+    if (await exists(statePathOf(path))) await renameOver(statePathOf(path), statePathOf(base.realPath));
     await remove(path);
     return true;
   } catch (error) {
@@ -110,6 +112,8 @@ export async function discardOverlay(imagePath: string): Promise<boolean> {
     if ((await readHeader(file, path).catch(() => undefined))?.committing) {
       throw new UserError(`${path} is partly committed, so the old ${imagePath} is gone; commit it again to finish.`);
     }
+    // What a killed serve noted there was about the overlay's blocks.
+    await rm(journalPathOf(await realpath(imagePath).catch(() => imagePath)), { force: true });
     await remove(path);
     return true;
   } catch (error) {

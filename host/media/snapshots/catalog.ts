@@ -7,7 +7,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { errorCode, UserError } from '../../errors.js';
-import { replaceFile } from '../durable-file.js';
+import { exists, replaceFile } from '../durable-file.js';
 import { fileError } from '../file-errors.js';
 import { refuseNewer } from '../versions.js';
 
@@ -52,6 +52,10 @@ export type Catalog = z.infer<typeof catalogSchema>;
 
 export function snapshotFolderOf(realPath: string): string {
   return `${realPath}.scsibridge-snapshots`;
+}
+
+export function hasCatalog(realPath: string): Promise<boolean> {
+  return exists(join(snapshotFolderOf(realPath), CATALOG_NAME));
 }
 
 export function isUnfinished({ restoring, replacing }: Catalog): boolean {

@@ -2,9 +2,10 @@
  * What can be done with an image's snapshots. The caller lets no write overlap these, and after `restore` or `replace`
  * opens the format and the drive state anew. An operation that was cut short is ended by the next `open`.
  */
-import { chmod, chown, rename, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { UserError } from '../../errors.js';
-import { exists, syncFolderOf } from '../durable-file.js';
+import { renameOver, syncFolderOf, takeRights } from '../durable-file.js';
+import { fileError } from '../file-errors.js';
 import { FileMedium } from '../file-medium.js';
 import { MediumError } from '../medium.js';
 import { dependents, type Entry } from './catalog.js';
@@ -184,15 +185,15 @@ export class History extends TrackedFile {
     const incoming = incomingPathOf(this.realPath);
     const next = await FileMedium.open(incoming, false, this.path);
     try {
-      const { mode, uid, gid } = this.inner.stats();
-      // Only root may give a file away, and FAT has neither owners nor modes.
-      await Promise.allSettled([chown(incoming, Number(uid), Number(gid)), chmod(incoming, Number(mode) & 0o777)]);
+      await takeRights(incoming, this.inner.stats());
       await syncFolderOf(incoming);
       await this.store.update({ replacing: { kept: await this.setAside(reason, options) } });
       await this.release();
       // Windows does not replace a file that is open.
       if (process.platform === 'win32') await this.inner.close();
-      await rename(incoming, this.realPath);
+      await renameOver(incoming, this.realPath).catch((error: unknown) => {
+        throw fileError('replace', this.path, error);
+      });
     } catch (error) {
       await next.close();
       await this.abandonSwitch();
@@ -202,7 +203,7 @@ export class History extends TrackedFile {
     [this.inner, this.unfinished] = [next, true];
     await old.close();
     const kept = await this.finishSwitch();
-    await this.remove([]);
+    await this.tidy([]);
     return kept?.deleted ? undefined : kept;
   }
 
@@ -237,11 +238,19 @@ export class History extends TrackedFile {
     return kept;
   }
 
+  /** Not if the new file still waits, or the one to be put aside is still the image. */
+  private async hasSwitched(kept?: Entry): Promise<boolean> {
+    const { ino } = this.inner.stats();
+    const fileAt = async (path: string): Promise<bigint | undefined> =>
+      (await stat(path, { bigint: true }).catch(() => undefined))?.ino;
+    if (((await fileAt(incomingPathOf(this.realPath))) ?? ino) !== ino) return false;
+    return kept?.whole === undefined || ((await fileAt(wholePathOf(this.store.folder, kept.whole))) ?? ino) !== ino;
+  }
+
   private async recover(): Promise<void> {
     const { restoring, replacing } = this.store.catalog;
     const finished = `${this.path} was in the middle of a restore or flash; that is now finished.`;
-    // The new file has only one name, and the old one may have its second already.
-    if (replacing !== undefined && (this.inner.stats().nlink > 1 || (await exists(incomingPathOf(this.realPath))))) {
+    if (replacing !== undefined && !(await this.hasSwitched(replacing.kept))) {
       await this.store.update({ replacing: undefined });
     } else if (replacing !== undefined) {
       await this.finishSwitch();
@@ -256,6 +265,6 @@ export class History extends TrackedFile {
       await this.store.update({ restoring: undefined });
       this.notify(`${this.path} was changed in the middle of a restore, so it may be part old and part new; check it.`);
     }
-    await this.remove([], true);
+    await this.tidy([], true);
   }
 }

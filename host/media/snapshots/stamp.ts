@@ -9,6 +9,8 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
 import type { FileMedium } from '../file-medium.js';
+import { isSameTime } from '../file-times.js';
+import { spans } from '../medium.js';
 import { GuardedMedium } from './guarded-medium.js';
 
 export const STAMP_NAME = 'stamp.json';
@@ -17,6 +19,8 @@ const STAMP_BYTES = 256;
 /** From noting a write to its reaching the file, with FAT's two-second clock. */
 const WRITE_SLACK_MS = 5000;
 const LEASE_MS = 60_000;
+/** Where there are no holes, zeros are written, and a slow disk must get through this many within the slack. */
+const ZERO_STEP_BYTES = 8 * 1024 * 1024;
 /** File times move in steps of up to this, and a write in the same step as ours would not show. */
 const CLOCK_STEP_MS = 12;
 
@@ -49,7 +53,8 @@ export function explains(stamp: Stamp | undefined, stats: BigIntStats): boolean 
   const killed = writing && Math.abs(modified - at) <= WRITE_SLACK_MS;
   const restarted = Date.now() - uptime() * 1000 > at;
   const leased = lease !== undefined && modified >= lease.from && modified <= lease.until;
-  return isExactly(stamp, stats) || killed || (restarted && leased);
+  const copied = stamp.size === Number(stats.size) && isSameTime(stamp.modified, stats.mtimeNs);
+  return copied || killed || (restarted && leased);
 }
 
 export class StampKeeper {
@@ -134,6 +139,12 @@ export class StampKeeper {
 export class StampedFile extends GuardedMedium<FileMedium> {
   constructor(private readonly keeper: StampKeeper) {
     super(keeper.image);
+  }
+
+  override async zero(offset: number, length: number): Promise<void> {
+    for (const [, , count, done] of spans(offset, length, ZERO_STEP_BYTES)) {
+      if (this.inner.nextData(offset + done) < offset + done + count) await super.zero(offset + done, count);
+    }
   }
 
   override sync(): Promise<void> {

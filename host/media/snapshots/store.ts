@@ -1,5 +1,5 @@
 /** The folder of an image's snapshots. Its user holds the image's lock, and makes one call at a time. */
-import { link, mkdir, readdir, readFile, rm } from 'node:fs/promises';
+import { link, readdir, readFile, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { errorCode } from '../../errors.js';
 import { statePathOf } from '../drive-state.js';
@@ -10,7 +10,7 @@ import type { Catalog, Entry } from './catalog.js';
 import { Layer, layerFiles } from './layer.js';
 import { bytesTaken, wholePathOf } from './listing.js';
 import { copySparsely, rollBack, withFile } from './rollback.js';
-import { removeIfEmpty, SCRATCH_NAMES } from './scratch.js';
+import { makeSnapshotFolder, removeIfEmpty, SCRATCH_NAMES } from './scratch.js';
 import { STAMP_NAME } from './stamp.js';
 
 const MOST_AUTOMATIC = 20;
@@ -66,7 +66,7 @@ export class Store {
     const id = this.current.nextId;
     this.current = { ...this.current, nextId: id + 1 };
     const entry = { id, name: `auto-${id}`, ...label, created: new Date().toISOString(), size };
-    await mkdir(this.folder, { recursive: true });
+    await makeSnapshotFolder(this.realPath);
     await syncFolderOf(this.folder);
     await copyState(this.realPath, this.nameOf(entry));
     return entry;

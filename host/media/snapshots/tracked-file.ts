@@ -2,16 +2,16 @@
  * An image file that keeps its snapshots true. It lies beneath the image's format, so headers, tables and a tape's
  * length are covered like any other bytes. With no snapshot resting on the file, a write goes straight through.
  */
-import { errorCode } from '../../errors.js';
+import { errorCode, errorMessage } from '../../errors.js';
 import { describeFileError } from '../file-errors.js';
 import type { FileMedium } from '../file-medium.js';
 import { MediumError } from '../medium.js';
 import { Turns } from '../turns.js';
 import { dependents, type Entry } from './catalog.js';
-import { readChunk } from './chunks.js';
+import { occupiedChunks, readChunk } from './chunks.js';
 import { GuardedMedium } from './guarded-medium.js';
 import { Layer } from './layer.js';
-import { explains, readStamp, StampKeeper } from './stamp.js';
+import { explains, readStamp, StampedFile, StampKeeper } from './stamp.js';
 import type { Store } from './store.js';
 
 export const DEFAULT_UNDO_BUDGET = 8 * 1024 ** 3;
@@ -47,6 +47,14 @@ export class TrackedFile extends GuardedMedium<FileMedium> {
     return this.unfinished ? Promise.reject(this.unfinishedError('read')) : super.read(offset, length);
   }
 
+  override zero(offset: number, length: number): Promise<void> {
+    if (this.stamp === undefined) return super.zero(offset, length);
+    return this.tracked(
+      () => occupiedChunks(this.inner, offset, length),
+      () => (this.stamp ? new StampedFile(this.stamp) : this.inner).zero(offset, length),
+    );
+  }
+
   override sync(): Promise<void> {
     return this.stamp === undefined ? super.sync() : this.inTurn(() => (this.stamp ?? this.inner).sync());
   }
@@ -65,9 +73,13 @@ export class TrackedFile extends GuardedMedium<FileMedium> {
 
   protected guard(chunks: () => Iterable<number>, change: () => Promise<void>): Promise<void> {
     if (this.stamp === undefined && !this.unfinished) return change();
+    return this.tracked(chunks, () => this.stamp?.change(change) ?? change());
+  }
+
+  private tracked(chunks: () => Iterable<number>, stampedChange: () => Promise<void>): Promise<void> {
     return this.inTurn(async () => {
       const grew = await this.preserve(chunks());
-      await (this.stamp?.change(change) ?? change());
+      await stampedChange();
       if (grew && this.store.entries.at(-1)?.reason !== undefined) await this.trim();
     });
   }
@@ -129,12 +141,20 @@ export class TrackedFile extends GuardedMedium<FileMedium> {
     await this.store.sweep(scratchToo);
   }
 
+  /** Clearing up can need room itself. Its failure must not hide a change that was made, or bar the image. */
+  protected async tidy(entries: readonly Entry[], scratchToo: boolean = false): Promise<void> {
+    await this.remove(entries, scratchToo).catch((error: unknown) => {
+      this.notify(`Dropped snapshots of ${this.path} still take room. ${errorMessage(this.explained(error))}`);
+    });
+  }
+
   /** With the budget at 0, the automatic snapshots that there are stay. */
   protected async trim(): Promise<void> {
     const spare = this.budget === 0 ? [] : await this.store.overBudget(this.budget);
     if (spare.length === 0) return;
-    await this.remove(spare);
-    for (const { name, reason } of spare) {
+    await this.tidy(spare);
+    const left = this.store.entries.filter(({ deleted }) => !deleted).map(({ id }) => id);
+    for (const { name, reason } of spare.filter(({ id }) => !left.includes(id))) {
       this.notify(`Dropped ${name}, which ${this.path} kept before a ${reason}, to stay within the undo budget.`);
     }
   }

@@ -54,6 +54,6 @@ export function noRoom(path: string, reason: string, budget: number, remedy: str
 
 export function staleRefusal(path: string, name: string): UserError {
   return new UserError(
-    `Snapshot "${name}" is stale, as another program has changed ${path} since; delete it, or add --force if the file was only copied or touched.`,
+    `Snapshot "${name}" is stale, as another program has changed ${path} since; delete it, or add --force if the file was only copied, touched or on a disk that was unplugged.`,
   );
 }

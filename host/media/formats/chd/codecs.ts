@@ -26,6 +26,17 @@ function huff(packed: Buffer, length: number): Uint8Array {
   return new Uint8Array(length).map(() => code.decode(bits));
 }
 
+/** The FLAC library prints each fault as well as returning it. It decodes before it first waits, so nothing else is lost. */
+function silently<T>(decode: () => T): T {
+  const { error } = console;
+  console.error = (): void => undefined;
+  try {
+    return decode();
+  } finally {
+    console.error = error;
+  }
+}
+
 export const CODEC_NAMES = ['zlib', 'lzma', 'huff', 'flac'] as const;
 export type CodecName = (typeof CODEC_NAMES)[number];
 
@@ -43,9 +54,9 @@ export class Codecs implements Record<CodecName, Codec> {
     const decoder = (this.decoder ??= new (await import('@wasm-audio-decoders/flac')).FLACDecoder());
     await decoder.ready;
     const frames = packed.subarray(1);
-    const { channelData, samplesDecoded, errors } = await (length > LARGEST_FLAC_FRAME
-      ? decoder.decodeFile(frames)
-      : decoder.decodeFrames([frames]));
+    const { channelData, samplesDecoded, errors } = await silently(() =>
+      length > LARGEST_FLAC_FRAME ? decoder.decodeFile(frames) : decoder.decodeFrames([frames]),
+    );
     if (errors.length > 0) await decoder.reset();
     const data = Buffer.alloc(samplesDecoded * 4);
     channelData.forEach((samples, channel) => {
