@@ -70,9 +70,10 @@ async function noticesOf(description: Description, chain: Chain): Promise<string
   const all = [...description.notices];
   for (const device of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
     const { image, notices } = device;
-    // A disc need not boot, whatever its file looks like.
-    const computer = device instanceof CdRom ? undefined : description.computer;
-    if (image) all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(image, computer)));
+    if (image === undefined) continue;
+    // Whatever is in a CD-ROM drive is a disc, whatever its file looks like.
+    const served = device instanceof CdRom ? { ...image, kind: 'cd' as const } : image;
+    all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(served, description.computer)));
   }
   return all;
 }

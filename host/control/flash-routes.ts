@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { UserError } from '../errors.js';
 import { stopIfAsked } from '../imaging/copy.js';
+import { imageWarnings } from '../imaging/warnings.js';
 import { asIncoming, verifyDisk, writeDisk, type IncomingDisk, type Watcher } from '../imaging/write-disk.js';
 import { MOST_STATE_BYTES } from '../media/drive-state.js';
 import { FORMATS } from '../media/formats/index.js';
@@ -86,16 +87,17 @@ async function flash(bay: Bay, source: IncomingDisk, input: FlashInput, watcher:
   return history.withIncoming(async (path) => {
     const checksum = await writeDisk(disk, { path, shown: old.path, format }, watcher);
     const staged = { ...(await openImage(path, { readOnly: true })), path: old.path };
+    const noted = remarks(disk, old, staged);
     try {
       if (staged.format !== old.format) {
         throw new UserError(`${source.name} would not stay a ${format.title} as ${old.path}; serve it directly.`);
       }
       bay.tryOut({ ...staged, path: source.name });
       await verifyDisk(staged, checksum, watcher);
+      noted.push(...(await imageWarnings(staged)));
     } finally {
       await staged.medium.close();
     }
-    const noted = remarks(disk, old, staged);
     const report = await bay.rewritten(old, `Flashed ${source.name} onto ${old.path} at ${bay.name}, verified.`, () => {
       stopIfAsked(watcher.signal);
       check(bay, input);

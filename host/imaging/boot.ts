@@ -19,6 +19,8 @@ interface Computer {
   /** The first that finds something decides. */
   readonly checks: readonly Check[];
   readonly otherwise: Finding;
+  /** What to do with a blank disk, where that is not to install a system. */
+  readonly whenBlank?: string;
 }
 
 const yes = (reason: string): Finding => ({ verdict: 'yes', reason });
@@ -73,6 +75,7 @@ const mac: Computer = {
 };
 
 const sampler = (name: string): Computer => ({
+  whenBlank: "format it from the sampler's own disk menu",
   checks: [
     ({ map }) =>
       map &&
@@ -173,14 +176,16 @@ const COMPUTERS: Readonly<Record<string, Computer>> = {
   sasi: { checks: [], otherwise: unknown('each SASI computer has its own disk format') },
 };
 
+const INSTALL = 'format it from the computer and install a system';
+
 const EVERY_COMPUTER: readonly Check[] = [
   when(({ image }) => image.kind === 'tape', unknown('the contents of a tape are not checked')),
   when(({ image }) => image.kind === 'cd', unknown('starting from a CD depends on the ROM and the drive')),
-  when(({ blank }) => blank, no('it is blank; format it from the computer and install a system')),
 ];
 
 export function bootVerdict(layout: DiskLayout, computer: string): BootVerdict {
-  const { checks, otherwise } = lookUp('computer', computer, COMPUTERS);
-  const finding = [...EVERY_COMPUTER, ...checks].map((check) => check(layout)).find(Boolean) ?? otherwise;
+  const { checks, otherwise, whenBlank = INSTALL } = lookUp('computer', computer, COMPUTERS);
+  const blankness = when(({ blank }) => blank, no(`it is blank; ${whenBlank}`));
+  const finding = [...EVERY_COMPUTER, blankness, ...checks].map((check) => check(layout)).find(Boolean) ?? otherwise;
   return { computer: computer.trim().toLowerCase(), ...finding };
 }

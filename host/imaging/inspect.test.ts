@@ -137,3 +137,15 @@ test.each(MAPS)('a mangled %s disk is still described', async (_, original) => {
   );
   await fc.assert(property, { numRuns: 50 });
 });
+
+test('tells the owner of a sampler to format a blank disk, and not to install a system', async () => {
+  expect((await look(Buffer.alloc(4096), 'akai')).boot?.reason).toMatch(/^it is blank; .*sampler's own disk menu$/);
+});
+
+test('counts in the block size that the computer saved', async () => {
+  const path = scratchFile(Buffer.alloc(8192));
+  const select = '{"cdb":"15 11 00 00 0c 00","dataOut":"00 00 00 08 00 00 00 00 00 00 04 00"}';
+  await runCli(['exec', path], ['{"cdb":"03 00 00 00 12 00"}', select].join('\n'));
+  expect(await inspect(path)).toMatchObject({ blockSize: 1024, blocks: 8 });
+  expect(await inspect(path, '--block-size', '256')).toMatchObject({ blockSize: 256 });
+});

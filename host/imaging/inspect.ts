@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { FORMATS } from '../media/formats/index.js';
 import type { Image, ImageKind, Track } from '../media/image.js';
 import { formatSize, printable, table } from '../text.js';
@@ -41,9 +42,18 @@ function contents(found: FileSystem | undefined): Contents {
   return { fileSystem: found?.type ?? null, label: found?.label || null };
 }
 
+const formatSchema = z.object({ blockSize: z.int().positive().optional() });
+
+/** Each drive model saves its own. Where they differ, it is not known which model is meant. */
+function savedBlockSize({ state }: Image): number | undefined {
+  const formats = state.sectionNames.filter((name) => name.endsWith('/format'));
+  const sizes = new Set(formats.flatMap((name) => state.section(name, formatSchema).value.blockSize ?? []));
+  return sizes.size === 1 ? [...sizes][0] : undefined;
+}
+
 export async function inspectImage(image: Image, options: InspectOptions = {}): Promise<Inspection> {
   const { path, format, kind, hints, tracks = [], notices = [], medium } = image;
-  const { computer, blockSize = hints.blockSize ?? 512 } = options;
+  const { computer, blockSize = savedBlockSize(image) ?? hints.blockSize ?? 512 } = options;
   const layout = await readLayout(image);
   const warnings = [...notices, ...layoutWarnings(layout, computer)];
   const blocked = kind !== 'tape';
