@@ -9,6 +9,8 @@ import { streamCable } from './session.js';
 
 const BUFFER = 8192;
 const NONE = new Uint8Array();
+const COUNTS = { resets: 0, ownSelections: 0, otherSelections: 0, refusedSelections: 0 };
+const QUIET_BUS = { time: 0, asserted: [], readable: [], otherIds: [], ...COUNTS };
 
 /** Answers the opening exchange, and leaves the rest to the test. */
 class StandIn {
@@ -46,6 +48,7 @@ class StandIn {
       this.heard.push(message);
       if (message.type === 'configure') this.say({ type: 'configured', board: message.board });
       if (message.type === 'ping') this.say({ type: 'pong', token: message.token, time: 0 });
+      if (message.type === 'probe') this.say({ type: 'lines', ...QUIET_BUS });
       if (message.type !== 'hello') continue;
       const usual = { version: 1, board: 'bluescsi-v2-new', abilities: ['target'], bufferSize: BUFFER } as const;
       const rest = { watchdogRestart: false, time: 0, sourceHash: '00'.repeat(8), ...this.identity };

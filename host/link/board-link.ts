@@ -8,6 +8,7 @@ import { Deferred, Turnstile } from '../bus/deferred.js';
 import type { AttemptReport, BusPort, PortEvents, Reselection } from '../bus/port.js';
 import { errorMessage, UserError } from '../errors.js';
 import { BoardTurn } from './board-turn.js';
+import { ResetCount } from './reset-count.js';
 import { Session, USUAL_PATIENCE, type Cable, type Patience } from './session.js';
 
 export interface LinkOptions {
@@ -60,6 +61,8 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private waiting?: Waiting;
   private readonly waitingTurns = new Turnstile();
   private hostTurns = 0;
+  private counting = false;
+  private readonly resets = new ResetCount();
   private readonly closing = new AbortController();
   private recovery: Promise<void> = Promise.resolve();
 
@@ -69,6 +72,7 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   ) {
     super();
     this.adopt(contact);
+    void this.countResets();
   }
 
   /** Throws a `UserError` if there is no usable board now. */
@@ -147,8 +151,9 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private dispatch(message: BoardMessage): void {
     const { turn } = this;
     if (message.type === 'attempt' && message.turn === this.waiting?.turn.number) return this.endWait(message);
-    if (message.type === 'reset') this.emit('reset', message.time);
+    if (message.type === 'reset') this.passOnReset(message.time);
     if (message.type === 'selected') {
+      this.resets.add('ownSelections');
       if (turn !== undefined) return this.contact.session.close('it reported a selection during a connection');
       this.emit('selected', message, (this.turn = this.newTurn(message.nextTurn)));
     }
@@ -160,6 +165,22 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
       if (turn.conclude(message, next)) this.turn = next;
       else this.contact.session.close('its result did not fit the script');
     }
+  }
+
+  private passOnReset(time: number): void {
+    this.resets.add('resets');
+    this.emit('reset', time);
+    // One report may stand for several resets.
+    void this.countResets();
+  }
+
+  /** The board holds only a few unanswered probes, and resets can come in a storm. */
+  private async countResets(): Promise<void> {
+    if (this.counting) return;
+    this.counting = true;
+    const lines = await this.probe();
+    this.counting = false;
+    if (lines !== null) this.resets.note(lines);
   }
 
   private endWait(report: AttemptReport | null): void {
@@ -206,6 +227,11 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   private async resume(contact: Contact): Promise<void> {
     this.adopt(contact);
+    // Before `configure`, so that no command finds the drives as they were before the reset.
+    const lines = await this.probe();
+    if (lines === null) return;
+    if (this.resets.hidesReset(lines)) this.emit('reset', lines.time);
+    this.resets.note(lines);
     if (this.configuration !== undefined && (await contact.session.ask(this.configuration)) === null) return;
     const restart = contact.welcome.watchdogRestart ? ' Its last restart was by its watchdog.' : '';
     this.emit('notice', `The board is back on ${this.name}.${restart}`);
