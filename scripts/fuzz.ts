@@ -2,8 +2,9 @@
  * Fuzzes the host's parsers, each in a process with a memory cap. docs/faults.md has the method.
  * Usage: tsx scripts/fuzz.ts [SUBJECT...] [--seconds 600] [--seed 1], or SUBJECT --replay FILE
  */
-import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -15,7 +16,7 @@ import { SUBJECTS } from './fuzz/subjects.js';
 const HEAP_MIB = 256;
 /** Buffers lie outside the heap, so the system limits the process's data as a whole. */
 const DATA_MIB = 1024;
-const OVERTIME_SECONDS = 120;
+const HANG_MS = 120_000;
 const CHILD = fileURLToPath(new URL('fuzz/child.ts', import.meta.url));
 
 const { values, positionals } = parseArgs({
@@ -27,12 +28,18 @@ const { values, positionals } = parseArgs({
   },
 });
 
-function survives(name: string, folder: string): boolean {
+async function survives(name: string, folder: string): Promise<boolean> {
   const node = [process.execPath, `--max-old-space-size=${HEAP_MIB}`, '--import', 'tsx', CHILD];
   const capped = ['-c', `ulimit -d ${DATA_MIB * 1024} && exec "$@"`, 'sh', ...node];
-  const timeout = (Number(values.seconds) + OVERTIME_SECONDS) * 1000;
-  const options = { stdio: 'inherit', timeout, killSignal: 'SIGKILL' } as const;
-  return spawnSync('sh', [...capped, name, values.seconds, values.seed, folder], options).status === 0;
+  const child = spawn('sh', [...capped, name, values.seconds, values.seed, folder], { stdio: 'inherit' });
+  // An endless loop gives the child's own timers no turn. It writes down each input, so the file's age shows one.
+  const watch = setInterval(() => {
+    const latest = statSync(join(folder, 'latest'), { throwIfNoEntry: false });
+    if (latest && Date.now() - latest.mtimeMs > HANG_MS) child.kill('SIGKILL');
+  }, HANG_MS / 10);
+  const [status] = await once(child, 'close');
+  clearInterval(watch);
+  return status === 0;
 }
 
 for (const name of positionals.length > 0 ? positionals : Object.keys(SUBJECTS)) {
@@ -42,7 +49,7 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(SUBJECTS))
     const subject = await open(folder);
     console.log(await outcomeOf(subject, readFileSync(values.replay)));
     await subject.close?.();
-  } else if (!survives(name, folder)) {
+  } else if (!(await survives(name, folder))) {
     console.log(`${name} failed. Its findings are in ${folder}; after a crash or a hang, replay the file "latest".`);
     process.exitCode = 1;
     continue;

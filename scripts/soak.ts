@@ -24,7 +24,6 @@ import { Random } from './fuzz/random.js';
 
 const [COMMANDS, USUAL_MIB] = [Number(process.argv[2] ?? 1_000_000), Number(process.argv[3] ?? 80)];
 const [MIB, BLOCK, STAGES, TRANSFER_BLOCKS] = [2 ** 20, 512, 10, 128];
-/** Over the first stage, which already has every cache and ring full. */
 const MOST_GROWTH_MIB = 4;
 const MOST_SLOWDOWN = 1.5;
 
@@ -117,18 +116,19 @@ function wholeDisk(mib: number): Promise<Stage> {
   );
 }
 
-function judge(stages: readonly Stage[]): void {
+function judge(stages: readonly Stage[], baseline: number): void {
   const rows = stages.map(({ name, cpuSeconds, liveMiB, rssMiB }) => [
     name,
     ...[cpuSeconds, liveMiB, rssMiB].map((figure) => figure.toFixed(1)),
   ]);
   console.log(table([['', 'CPU s', 'Live MiB', 'RSS MiB'], ...rows]).join('\n'));
-  const [first, last] = [stages[0], stages[stages.length - 1]];
+  const [first, last] = [stages[baseline], stages[stages.length - 1]];
   const slowdown = last.cpuSeconds / last.units / (first.cpuSeconds / first.units);
   if (last.liveMiB - first.liveMiB <= MOST_GROWTH_MIB && slowdown <= MOST_SLOWDOWN) return;
   console.log('Memory grew, or time grew out of proportion.');
   process.exitCode = 1;
 }
 
-judge(await served(USUAL_MIB, manyCommands));
-judge([await wholeDisk(USUAL_MIB), await wholeDisk(10 * USUAL_MIB)]);
+// The first stage warms the compiler up, and fills the caches and the trace.
+judge(await served(USUAL_MIB, manyCommands), 1);
+judge([await wholeDisk(USUAL_MIB), await wholeDisk(10 * USUAL_MIB)], 0);

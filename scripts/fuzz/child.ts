@@ -7,14 +7,17 @@ import { SUBJECTS } from './subjects.js';
 const [name, seconds, seed, folder] = process.argv.slice(2);
 const scratch = mkdtempSync(join(folder, 'scratch'));
 const subject = await SUBJECTS[name](scratch);
-const latest = openSync(join(folder, 'latest'), 'w');
+let latest: number | undefined;
 const end = performance.now() + Number(seconds) * 1000;
 let findings = 0;
 
 const tally = await fuzz(subject, {
   seed: Number(seed),
   goOn: () => performance.now() < end,
-  before: (input) => ftruncateSync(latest, writeSync(latest, input, 0, input.length, 0)),
+  before(input) {
+    latest ??= openSync(join(folder, 'latest'), 'w');
+    ftruncateSync(latest, writeSync(latest, input, 0, input.length, 0));
+  },
   found({ input, problem }) {
     const path = join(folder, `finding-${++findings}`);
     writeFileSync(path, input);

@@ -1,7 +1,7 @@
 /** kill -9 of `serve` in its own process, while the computer and the board live on in this one. */
 import { spawn } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, watch, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { describeViolation, startSimulator, type Outcome } from '../../hardware/simulator/index.js';
@@ -44,6 +44,15 @@ async function livingBoard() {
     return dataIn;
   };
   return { port, simulator, run, good, tripwire: new Tripwire(simulator) };
+}
+
+/** Resolves when the host has touched the files so many times, however busy the machine is. */
+function fileChanges(folder: string, count: number) {
+  let left = count;
+  return new Promise<void>((resolve) => {
+    const watcher = watch(folder, () => --left === 0 && resolve(watcher.close()));
+    onTestFinished(() => watcher.close());
+  });
 }
 
 /** SCSI-2 §9.3.3.6: the read retry count is the saved state here. */
@@ -98,20 +107,22 @@ it.each(IMAGES)(
 
     let host = await serve();
     await expectFreshDrive();
-    for (let kill = 0; kill < sized(3, 100); kill++) {
+    for (let kill = 0; kill < sized(4, 100); kill++) {
       const earlier = nextWrite();
       await board.good(earlier.cdb, earlier.data);
       disk.set(earlier.data, earlier.lba * blockSize);
 
       const [saving, write, wanted] = [kill % 5 === 2, nextWrite(), (retries + 1) % 256];
       const { cdb, data } = saving ? { cdb: SAVE_PAGES, data: recoveryPage(wanted) } : write;
-      // Most kills come in the few milliseconds after the last byte, when the host is at work on the file.
-      const late = kill % 3 !== 0;
-      const reached = board.tripwire.at({ phase: 'dataOut', byte: late ? data.length - 1 : random.below(data.length) });
-      const delayMs = late ? random.below(24) : 0;
+      const points = [
+        () => board.tripwire.at({ phase: 'dataOut', byte: random.below(data.length) }),
+        () => fileChanges(dirname(path), 1),
+        () => fileChanges(dirname(path), 1 + random.below(4)),
+        () => board.tripwire.at({ phase: 'status', byte: 0 }),
+      ];
+      const reached = points[kill % points.length]();
       const running = board.run(cdb, data);
-      await reached;
-      if (late) await Promise.race([sleep(delayMs), running]);
+      await Promise.race([reached, running]);
       expect(await host.kill(), host.log()).toBe('SIGKILL');
 
       host = await serve();
@@ -131,7 +142,10 @@ it.each(IMAGES)(
     if (snapshot || overlay) expect((await contentsOf(path)).equals(bytes)).toBe(true);
     expect(board.simulator.violations.map(describeViolation)).toEqual([]);
     counts.report(`kill -9, ${name}`);
-    for (const stage of sized(['before storing'], ['before storing', 'stored, with no GOOD', 'after GOOD'])) {
+    for (const stage of sized(
+      ['before storing', 'after GOOD'],
+      ['before storing', 'stored, with no GOOD', 'after GOOD'],
+    )) {
       expect(counts.of(stage), stage).toBeGreaterThan(0);
     }
   },
