@@ -30,8 +30,8 @@ pub fn recover(settle: impl FnOnce()) {
 fn PIO1_IRQ_0() {
     // Looking again turns the interrupt's latency into filter time.
     if pins::is_asserted(pins::levels(), RST_IN) {
-        handshake::let_go();
         pins::release();
+        handshake::let_go();
         watch::acknowledge_reset();
         // The interrupted code may be about to drive something.
         pins::force_idle();
