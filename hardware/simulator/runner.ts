@@ -1,4 +1,5 @@
 import type { Alarm, Clock } from './clock.js';
+import type { HostTime } from './host-time.js';
 import type { SimulatorOptions } from './types.js';
 import type { EventLoop } from './usb/serial.js';
 
@@ -38,6 +39,7 @@ export class Runner implements EventLoop {
     private readonly clock: Clock,
     private readonly world: World,
     private readonly options: Pick<SimulatorOptions, 'pace' | 'hostBusy'>,
+    private readonly hostTime?: HostTime,
   ) {
     this.stretchEnd = clock.alarm(() => (clock.running = false));
     this.schedule(0);
@@ -53,6 +55,10 @@ export class Runner implements EventLoop {
   poke(): void {
     this.activeAt = this.clock.now;
     if (this.napping) this.schedule(0);
+  }
+
+  writeTime(): number {
+    return this.hostTime?.nowNs ?? 0;
   }
 
   hold(): () => void {
@@ -95,6 +101,7 @@ export class Runner implements EventLoop {
   private slice(): void {
     this.napping = false;
     const held = this.holds > 0 || this.options.hostBusy?.() === true;
+    if (!held) this.hostTime?.pause();
     const startedAt = performance.now();
     // Time that the simulation was too slow to use is not saved up, or it would later pass in a rush.
     const mostCredit = (this.active ? 2 : 2 * IDLE_NAP_MS) * MS;
@@ -110,6 +117,7 @@ export class Runner implements EventLoop {
     }
     const more = this.deferred.length > 0 || (!held && (this.unpaced || this.creditNs >= STRETCH_NS));
     this.schedule(more ? 0 : held || this.active ? 1 : IDLE_NAP_MS);
+    this.hostTime?.resume();
     this.runDeferred();
   }
 

@@ -14,6 +14,7 @@ import { Clock } from './clock.js';
 import type { Computer, ComputerOptions } from './computer/types.js';
 import { Devices } from './devices.js';
 import { firmwareError, loadFirmware, packagedFirmware } from './firmware-file.js';
+import { HostTime } from './host-time.js';
 import { Runner } from './runner.js';
 import type { DiskOptions, Target, TargetOptions } from './target/types.js';
 import type { Simulator, SimulatorOptions } from './types.js';
@@ -40,6 +41,7 @@ class Bench implements Simulator {
   private readonly usb: UsbHost;
   private readonly runner: Runner;
   private readonly devices: Devices;
+  private readonly hostTime?: HostTime;
   private chip: Chip | null = null;
   private plugged = false;
   private everEnumerated = false;
@@ -57,6 +59,7 @@ class Bench implements Simulator {
     new Checker(clock, bus, verdicts);
     this.board = new Board(circuit, clock, bus, verdicts);
     this.timings = new Stopwatch(clock, bus, this.board.port, options.blockSize ?? 512);
+    if (options.chargeHostTime) this.hostTime = new HostTime(clock);
     this.runner = new Runner(
       clock,
       {
@@ -66,13 +69,14 @@ class Bench implements Simulator {
         fail: (error) => this.end(this.explain(error)),
       },
       options,
+      this.hostTime,
     );
     this.devices = new Devices(clock, bus, (start) => this.launch(start), {
       defer: (action) => this.runner.defer(action),
       hold: () => this.runner.hold(),
       fail: (error) => this.end(error),
     });
-    this.usb = new UsbHost(clock, this.runner, options.usbTurnsPerFrame);
+    this.usb = new UsbHost(clock, this.runner, options);
     this.usb.onAttached = () => {
       this.board.booting = false;
       this.board.refresh();
@@ -85,6 +89,10 @@ class Bench implements Simulator {
 
   get nowNs(): number {
     return this.clock.now;
+  }
+
+  get hostTimeNs(): number {
+    return this.hostTime?.totalNs ?? 0;
   }
 
   get violations(): readonly Violation[] {

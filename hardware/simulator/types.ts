@@ -20,6 +20,10 @@ export interface SimulatorOptions {
   hostBusy?: () => boolean;
   /** How often in a frame the USB host hands over what it has read, and starts writes. Default 1. */
   usbTurnsPerFrame?: number;
+  /** Every OUT packet is refused once, as by a board that is slow to re-arm its endpoint. */
+  refuseEverySecondOut?: boolean;
+  /** Delays the host's writes by the time that it is measured to take. Results then differ from run to run. */
+  chargeHostTime?: boolean;
   /** Tells gaps inside a block from gaps between blocks in `timings`. Default 512. */
   blockSize?: number;
 }
@@ -27,6 +31,8 @@ export interface SimulatorOptions {
 export interface Simulator {
   /** Simulated nanoseconds since the start. */
   readonly nowNs: number;
+  /** With `chargeHostTime`: the host's time so far. */
+  readonly hostTimeNs: number;
   /** The wires, for probes, stuck lines and other devices. */
   readonly bus: Bus;
   /** The first 1,000 broken rules. */

@@ -94,6 +94,9 @@ export const OLD_LAYOUT: Layout = {
   ],
 };
 
+/** DB25 after a restart: it pulls GPIO 27 down, and its buffers' bus-hold keeps 17 and 19 high. */
+export const DB25_LAYOUT: Layout = { ...OLD_LAYOUT, pullUps: [17, 19] };
+
 /** One arrangement of the gates, flattened so that each bus edge costs little. */
 class Gates {
   /** A line's bit, then its pin's bit, for each gate that is on. */

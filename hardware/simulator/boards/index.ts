@@ -1,5 +1,5 @@
 import { loadNetlist } from '../../board/netlist.js';
-import { BlueScsiV2, INITIATOR_LAYOUT, NEW_LAYOUT, OLD_LAYOUT } from './bluescsi-v2.js';
+import { BlueScsiV2, DB25_LAYOUT, INITIATOR_LAYOUT, NEW_LAYOUT, OLD_LAYOUT } from './bluescsi-v2.js';
 import type { CircuitMaker } from './circuit.js';
 import { deriveWiring } from './netlist-wiring.js';
 import { Scsibridge1 } from './scsibridge-1.js';
@@ -7,6 +7,7 @@ import { Scsibridge1 } from './scsibridge-1.js';
 export const BOARDS: Readonly<Record<string, CircuitMaker>> = {
   'bluescsi-v2': (surroundings) => new BlueScsiV2(NEW_LAYOUT, surroundings),
   'bluescsi-v2-old': (surroundings) => new BlueScsiV2(OLD_LAYOUT, surroundings),
+  'bluescsi-v2-db25': (surroundings) => new BlueScsiV2(DB25_LAYOUT, surroundings),
   'bluescsi-v2-initiator': (surroundings) => new BlueScsiV2(INITIATOR_LAYOUT, surroundings),
   'scsibridge-1': (surroundings) => new Scsibridge1(deriveWiring(loadNetlist()), surroundings),
 };

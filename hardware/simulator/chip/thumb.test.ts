@@ -6,6 +6,7 @@ import { Thumb } from './thumb.js';
 
 const AT = 0x20000102;
 const EDGES = [0, 1, -1, 0x7fffffff, -0x80000000, 0x20000000, 0x40000000, 0xd0000000 | 0];
+const MENDED = { first: 0x4080, last: 0x41ff };
 
 test("the short cut gives the emulator's registers, flags, accesses and cycles for every opcode that it takes", () => {
   const cpu = new RP2040().core0;
@@ -37,10 +38,43 @@ test("the short cut gives the emulator's registers, flags, accesses and cycles f
   for (opcode = 0; opcode < 0x10000; opcode++) {
     const state = states[opcode % states.length];
     const ours = outcome(state, () => thumb.execute(opcode));
-    if (ours === 0) continue;
+    if (ours === 0 || (opcode >= MENDED.first && opcode <= MENDED.last)) continue;
     taken++;
     if (ours !== outcome(state, () => cpu.executeInstruction())) wrong.push(opcode.toString(16));
   }
   expect(wrong.slice(0, 10)).toEqual([]);
   expect(taken).toBeGreaterThan(40_000);
+});
+
+// By the pseudocode of the ARMv6-M Architecture Reference Manual: Shift_C and AddWithCarry.
+test('shifts by a register, ADCS and SBCS set the flags as the architecture has it', () => {
+  const cpu = new RP2040().core0;
+  const thumb = new Thumb(cpu, {} as Memory);
+  const signed = (value: bigint) => BigInt.asIntN(32, value);
+  const shifted = (wide: bigint, carryBit: bigint) => ({ value: wide, C: ((wide >> carryBit) & 1n) === 1n, V: false });
+  const right = (value: bigint, count: bigint) => ({ ...shifted(value, count - 1n), value: value >> count });
+  const sum = (a: bigint, b: bigint, c: bigint) => ({
+    ...shifted(a + b + c, 32n),
+    V: signed(a) + signed(b) + c !== signed(a + b + c),
+  });
+  const words = [...EDGES, 2, 31, 32, 33, 64, 255, 256, 0x12345678].map((word) => BigInt(word >>> 0));
+  for (const [a, b, c] of words.flatMap((a) => words.flatMap((b) => [0n, 1n].map((c) => [a, b, c])))) {
+    const count = b & 0xffn;
+    const unlessZero = <T>(result: T) => (count === 0n ? { value: a, C: c === 1n, V: false } : result);
+    const expected = [
+      unlessZero(shifted(a << count, 32n)),
+      unlessZero(right(a, count)),
+      unlessZero(right(signed(a), count)),
+      sum(a, b, c),
+      sum(a, b ^ 0xffffffffn, c),
+      unlessZero(shifted(((a << 32n) | a) >> (count % 32n), 31n)),
+    ];
+    const actual = expected.map((_, index) => {
+      cpu.registers.set([Number(a), Number(b)]);
+      [cpu.C, cpu.V] = [c === 1n, false];
+      thumb.execute(MENDED.first + (index << 6) + (1 << 3));
+      return { value: BigInt(cpu.registers[0]), C: cpu.C, V: cpu.V };
+    });
+    expect(actual).toEqual(expected.map((each) => ({ ...each, value: BigInt.asUintN(32, each.value) })));
+  }
 });

@@ -38,7 +38,13 @@ const enum Group {
 const enum Operation {
   and,
   xor,
-  test = 8,
+  shiftLeft,
+  shiftRight,
+  shiftRightSigned,
+  addWithCarry,
+  subtractWithCarry,
+  rotate,
+  test,
   negate,
   compare,
   or = 12,
@@ -59,7 +65,7 @@ const enum Access {
 
 /**
  * A short cut for the commonest instructions, which the emulator finds by trying each encoding in turn. The results and
- * the cycles are the emulator's.
+ * the cycles are the emulator's, but for the flags of shifts by a register, ADCS and SBCS, which it gets wrong at the edges.
  */
 export class Thumb {
   private readonly r: Int32Array;
@@ -160,6 +166,18 @@ export class Thumb {
       case Operation.xor:
         r[index] = this.logical(r[index] ^ operand);
         return 1;
+      case Operation.shiftLeft:
+      case Operation.shiftRight:
+      case Operation.shiftRightSigned:
+      case Operation.rotate:
+        r[index] = this.logical(this.shift(operation, r[index], operand & 0xff));
+        return 1;
+      case Operation.addWithCarry:
+        r[index] = this.add(r[index], operand, Number(this.cpu.C));
+        return 1;
+      case Operation.subtractWithCarry:
+        r[index] = this.add(r[index], ~operand, Number(this.cpu.C));
+        return 1;
       case Operation.test:
         this.logical(r[index] & operand);
         return 1;
@@ -181,6 +199,22 @@ export class Thumb {
       default:
         return NOT_DONE;
     }
+  }
+
+  private shift(operation: Operation, value: number, count: number): number {
+    if (count === 0) return value;
+    if (operation === Operation.rotate) {
+      const rotated = (value >>> count) | (value << -count);
+      this.cpu.C = rotated < 0;
+      return rotated;
+    }
+    // All but the last bit go first, and that one is the carry.
+    const fill = operation === Operation.shiftRightSigned ? value >> 31 : 0;
+    const isLeft = operation === Operation.shiftLeft;
+    const right = operation === Operation.shiftRight ? value >>> (count - 1) : value >> (count - 1);
+    const nearly = count > 32 ? fill : isLeft ? value << (count - 1) : right;
+    this.cpu.C = isLeft ? nearly < 0 : (nearly & 1) === 1;
+    return isLeft ? nearly << 1 : (nearly >>> 1) | (fill << 31);
   }
 
   private moveHigh(opcode: number): number {
@@ -242,8 +276,8 @@ export class Thumb {
     return result;
   }
 
-  private add(a: number, b: number): number {
-    const sum = (a + b) | 0;
+  private add(a: number, b: number, carry: number = 0): number {
+    const sum = (a + b + carry) | 0;
     this.cpu.C = ((a & b) | ((a | b) & ~sum)) < 0;
     this.cpu.V = ((a ^ sum) & (b ^ sum)) < 0;
     return this.logical(sum);

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { pipeOf, type UsbController } from '../chip/usb-controller.js';
 import { type Alarm, type Clock, Process, type Script } from '../clock.js';
+import type { SimulatorOptions } from '../types.js';
 import { Enumeration, UsbFailure, type UsbIdentity } from './enumeration.js';
 import { type EventLoop, PACKET_SIZE, Serial } from './serial.js';
 
@@ -21,6 +22,8 @@ export interface UsbCounts {
   readonly packetsOut: number;
   /** OUT packets that were sent whole and met no buffer. */
   readonly refusedOut: number;
+  /** The least time for which the OUT endpoint had been armed when a packet came. */
+  readonly outMarginNs: number;
 }
 
 interface Pipe {
@@ -31,7 +34,7 @@ interface Pipe {
 /** A full-speed host with one device, a serial port. */
 export class UsbHost {
   identity: UsbIdentity | null = null;
-  readonly counts = { packetsIn: 0, packetsOut: 0, refusedOut: 0 };
+  readonly counts = { packetsIn: 0, packetsOut: 0, refusedOut: 0, outMarginNs: Infinity };
   onAttached = (): void => {};
   onEnumerated = (): void => {};
   private serial: Serial | null = null;
@@ -43,7 +46,7 @@ export class UsbHost {
   constructor(
     private readonly clock: Clock,
     private readonly loop: EventLoop,
-    private readonly turnsPerFrame: number = 1,
+    private readonly options: Pick<SimulatorOptions, 'usbTurnsPerFrame' | 'refuseEverySecondOut'>,
   ) {
     this.process = new Process(clock);
   }
@@ -89,20 +92,20 @@ export class UsbHost {
 
   private startFrames(device: UsbController): void {
     const { clock } = this;
-    const turnNs = Math.ceil(FRAME_NS / this.turnsPerFrame);
+    const turnNs = Math.ceil(FRAME_NS / (this.options.usbTurnsPerFrame ?? 1));
     const awaitTurn = (): void => {
       if (clock.now + turnNs < frames.at) turns.set(turnNs);
     };
     const turns = clock.alarm(() => {
       awaitTurn();
-      this.serial?.turnFrame();
+      this.serial?.turnFrame(clock.now);
       this.rouse(0);
     });
     const frames = clock.alarm(() => {
       frames.set(FRAME_NS);
       awaitTurn();
       device.startFrame(Math.round(clock.now / FRAME_NS));
-      this.serial?.turnFrame();
+      this.serial?.turnFrame(clock.now);
       this.rouse(FRAME_START_NS);
     });
     frames.set(FRAME_NS - (clock.now % FRAME_NS));
@@ -117,7 +120,10 @@ export class UsbHost {
 
   /** The two directions take turns. Polling an empty IN endpoint is taken to cost nothing. */
   private *moveData(device: UsbController, input: Pipe, output: Pipe): Script {
+    let armedAt = -Infinity;
+    let tookLast = false;
     device.onChange = () => {
+      if (armedAt === Infinity && device.poll(output.number) === 'ready') armedAt = this.clock.now;
       if (this.dozing && device.poll(input.number) === 'ready') this.rouse(0);
     };
     for (let lastWasIn = false; ;) {
@@ -134,10 +140,14 @@ export class UsbHost {
         this.counts.packetsIn++;
       } else if (canSend) {
         lastWasIn = false;
-        const accepted = device.poll(output.number) === 'ready';
+        const accepted: boolean =
+          device.poll(output.number) === 'ready' && !(tookLast && this.options.refuseEverySecondOut);
+        tookLast = accepted;
+        if (accepted) this.counts.outMarginNs = Math.min(this.counts.outMarginNs, this.clock.now - armedAt);
         yield packetTime(packet.length);
         if (accepted) {
           complete(device, output, packet);
+          if (device.poll(output.number) !== 'ready') armedAt = Infinity;
           serial.sent(packet.length);
         }
         this.counts[accepted ? 'packetsOut' : 'refusedOut']++;

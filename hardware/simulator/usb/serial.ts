@@ -12,6 +12,8 @@ export interface EventLoop {
   defer(action: () => void): void;
   /** There is new work for the simulation. */
   poke(): void;
+  /** The simulated time before which a write that is made now cannot start. */
+  writeTime(): number;
 }
 
 /** An open serial port: the operating system's buffers, between a stream and USB packets. */
@@ -19,7 +21,7 @@ export class Serial {
   readonly stream: Duplex;
   /** False while the reader lets data pile up. */
   wantsData = true;
-  private readonly writes: Buffer[] = [];
+  private readonly writes: { readonly bytes: Buffer; readonly atNs: number }[] = [];
   /** How many of the writes were made before this frame began. */
   private started = 0;
   private sentOfFirst = 0;
@@ -38,7 +40,7 @@ export class Serial {
       },
       writev: (chunks, callback) => {
         const bytes = Buffer.concat(chunks.map(({ chunk }) => chunk as Buffer));
-        if (bytes.length > 0) this.writes.push(bytes);
+        if (bytes.length > 0) this.writes.push({ bytes, atNs: loop.writeTime() });
         this.unsentBytes += bytes.length;
         loop.poke();
         if (this.unsentBytes <= WRITE_ROOM) callback();
@@ -49,13 +51,13 @@ export class Serial {
 
   /** The packet that the host would send now. */
   get outgoing(): Buffer | null {
-    return this.started === 0 ? null : this.writes[0].subarray(this.sentOfFirst, this.sentOfFirst + PACKET_SIZE);
+    return this.started === 0 ? null : this.writes[0].bytes.subarray(this.sentOfFirst, this.sentOfFirst + PACKET_SIZE);
   }
 
   sent(length: number): void {
     this.unsentBytes -= length;
     this.sentOfFirst += length;
-    if (this.sentOfFirst < this.writes[0].length) return;
+    if (this.sentOfFirst < this.writes[0].bytes.length) return;
     this.writes.shift();
     this.started--;
     this.sentOfFirst = 0;
@@ -70,9 +72,9 @@ export class Serial {
   }
 
   /** Between two frames, reads that have finished reach the program, and its writes start. */
-  turnFrame(): void {
+  turnFrame(nowNs: number): void {
     const { finishedReads, blockedWrite, stream } = this;
-    this.started = this.writes.length;
+    while (this.started < this.writes.length && this.writes[this.started].atNs <= nowNs) this.started++;
     if (blockedWrite && this.unsentBytes <= WRITE_ROOM) {
       this.blockedWrite = null;
       this.loop.defer(blockedWrite);
