@@ -89,7 +89,7 @@ it('counts the data that USB had no room for, and says so', () => {
     hear([select(), phase('command', '08 00 00 00 01 00'), ...data, ...done, lost, select(), free, select(), free]),
   ).toEqual([
     '7>2 080000000100 0 512:01 released',
-    'USB could not keep up: 3 data bytes of READ(6) lba=0 blocks=1 to 2:0 were counted but not kept.',
+    'The board or USB could not keep up: 3 data bytes of READ(6) lba=0 blocks=1 to 2:0 were counted but not kept.',
     'USB could not keep up, and 5 phases or selections are missing here.',
     'ID 2 did not answer ID 7; repeats are not shown.',
   ]);

@@ -195,6 +195,8 @@ export class Eavesdropper {
     this.hearer.command({ id, lun, initiator, cdb, layout, status, ...counts, data: [data] }, { ...bus, ending });
     if (dropped === 0) return;
     const title = `${describeCdb({ cdb, layout })} to ${place}`;
-    this.hearer.notice(`USB could not keep up: ${dropped} data bytes of ${title} were counted but not kept.`);
+    this.hearer.notice(
+      `The board or USB could not keep up: ${dropped} data bytes of ${title} were counted but not kept.`,
+    );
   }
 }
