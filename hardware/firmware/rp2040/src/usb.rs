@@ -71,6 +71,8 @@ pub fn serve(bus: UsbBus, side: LinkSide, identity: Identity, mut watchdog: Watc
         .and_then(|builder| builder.max_packet_size_0(64)?.max_power(MAX_POWER_MA))
         .unwrap()
         .device_class(USB_CLASS_CDC)
+        // Abstract control model: with it, Windows loads its serial driver.
+        .device_sub_class(2)
         .build();
 
     let mut link = Link::new(Chip(Family::of(identity.detected)), side, identity);

@@ -5,8 +5,8 @@ use scsibridge_logic::bus::Phase;
 use scsibridge_logic::wires::Wiring;
 
 use super::bluescsi_v2 as bluescsi;
-use crate::chip::{put, sio, spin_ns};
-use crate::handshake;
+use crate::chip::{pads, put, sio, spin_ns};
+use crate::{handshake, pins};
 
 // Low while the line is asserted. DB0-7 and DBP are GPIO 0 to 8.
 pub const IO_IN: u8 = 10;
@@ -81,10 +81,23 @@ const HOLD_NS: u32 = 24;
 /// Until GPIO 0 to 8 show the bus again, with the same margin.
 const RECOVERY_NS: u32 = 120;
 
-/// Takes the levels under the pull-downs that reset leaves. Every BlueSCSI pulls GPIO 27 up.
+/// Takes the levels under the pull-downs that reset leaves. Bus-hold can give an old BlueSCSI the same ones, so the
+/// board's own pull-down resistors must also overcome the chip's pull-ups. Nothing is driven.
 pub fn is_fitted(levels: u32) -> bool {
-    let pulled_up = (1 << ACK_OUT) | (1 << REQ_OUT);
-    levels & (pulled_up | (1 << ENABLE) | (1 << CONTROL_CLOCK)) == pulled_up
+    const PULLED_UP: u32 = (1 << ACK_OUT) | (1 << REQ_OUT);
+    const PULLED_DOWN: [u8; 3] = [DATA_OPEN, RST_OUT, ENABLE];
+    if levels & (PULLED_UP | (1 << ENABLE)) != PULLED_UP {
+        return false;
+    }
+    for pin in PULLED_DOWN {
+        pads().gpio(pin.into()).write(|w| w.pde().clear_bit().pue().set_bit());
+    }
+    spin_ns(10_000);
+    let raised = pins::levels();
+    for pin in PULLED_DOWN {
+        pads().gpio(pin.into()).reset();
+    }
+    PULLED_DOWN.iter().all(|pin| raised & (1 << pin) == 0)
 }
 
 pub fn phase_word(phase: Phase) -> u16 {
