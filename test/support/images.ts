@@ -48,11 +48,11 @@ export function transferCdb(opcode: number, lba: number, blocks: number) {
   return cdb;
 }
 
-/** The whole disk, as a computer reads it from a generic drive. */
-export async function servedBytes(path: string) {
+/** The whole disk, as a computer reads it from a generic drive. A CD's capacity counts its audio too. */
+export async function servedBytes(path: string, dataBlocks?: number) {
   const rig = await fileRig('generic', path);
   const capacity = await rig.good('25 00 00 00 00 00 00 00 00 00');
-  const blocks = capacity.readUInt32BE() + 1;
+  const blocks = dataBlocks ?? capacity.readUInt32BE() + 1;
   const parts = [];
   for (let lba = 0; lba < blocks; lba += 251)
     parts.push(await rig.good(transferCdb(0x28, lba, Math.min(251, blocks - lba))));

@@ -119,7 +119,7 @@ describe('chdman', () => {
     run('chdman createcd -i a.cue -o cd.chd');
     await expect(openImage(at('cd.chd'))).rejects.toThrow(/CHD of a CD.*chdman extractcd/);
     run('chdman extractcd -i cd.chd -o disc.cue');
-    expectSameBytes(await servedBytes(at('disc.cue')), data);
+    expectSameBytes(await servedBytes(at('disc.cue'), 300), data);
     expect((await inspect(at('disc.cue'))).tracks[1]).toEqual({ number: 2, kind: 'audio', start: 300, blocks: 8 });
   });
 });
