@@ -47,7 +47,8 @@ SECTIONS {
   } > RAM
 
   .uninit (NOLOAD) : { *(.uninit .uninit.*) } > RAM
-  _stack_end = .;
+  _stack_guard = ALIGN(256);
+  _stack_end = _stack_guard + 256;
 
   /DISCARD/ : { *(.ARM.exidx .ARM.exidx.* .ARM.extab.*) }
 }

@@ -58,6 +58,19 @@ pub fn now() -> u32 {
     timer().timerawl().read().bits()
 }
 
+/// On core 0, whose stack lies just above the disk data. The MPU forbids 256 bytes (RP2040 datasheet, section 2.4.6).
+pub fn guard_stack() {
+    unsafe extern "C" {
+        static _stack_guard: u8;
+    }
+    const VALID_REGION_0: u32 = 1 << 4;
+    const NO_ACCESS_TO_256_BYTES: u32 = 1 | (7 << 1) | (1 << 28);
+    const ON_OVER_DEFAULT_MAP: u32 = 0b101;
+    put!(ppb().mpu_rbar(), &raw const _stack_guard as u32 | VALID_REGION_0);
+    put!(ppb().mpu_rasr(), NO_ACCESS_TO_256_BYTES);
+    put!(ppb().mpu_ctrl(), ON_OVER_DEFAULT_MAP);
+}
+
 pub fn start_blocks() {
     end_reset(|w| w.busctrl().clear_bit().dma().clear_bit().pio0().clear_bit().pio1().clear_bit());
     // The bus core has the deadlines.

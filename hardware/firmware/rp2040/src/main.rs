@@ -55,6 +55,7 @@ static mut STORAGE: Storage = Storage::UNINITIALISED;
 #[entry]
 fn main() -> ! {
     let mut chip = pac::Peripherals::take().unwrap();
+    chip::guard_stack();
     chip::start_blocks();
     let detected = boards::detect(early::levels_at_reset());
     let family = boards::Family::of(detected);
