@@ -26,7 +26,8 @@ const SHORTAGES: Record<string, Shortage> = {
     folder: scratchFolder,
     begin(_, image, random) {
       onTestFinished(() => limitFiles('unlimited'));
-      limitFiles(Math.min(statSync(image).size, 256 * 1024) + random.below(64 * 1024));
+      // In whole KiB, as `ulimit -f` sets it.
+      limitFiles(1024 * (Math.min(Math.ceil(statSync(image).size / 1024), 256) + random.below(64)));
       return () => limitFiles('unlimited');
     },
   },
