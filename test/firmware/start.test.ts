@@ -11,6 +11,21 @@ const LAYOUTS = {
   'scsibridge-1': 'scsibridge-1',
 };
 
+// Under the chip's pull-downs it reads like scsibridge-1, whose REQ pin is this board's SEL.
+test('an old BlueSCSI with GPIO 27 low, and 17 and 19 held high, is known and never asserts SEL', async () => {
+  const { simulator, welcome, expectWorking } = await configured('bluescsi-v2-db25');
+  let asserted = 0;
+  simulator.bus.observe({ driven: (port) => (asserted |= port.name === 'board' ? port.asserted : 0) });
+  expect(welcome.board).toBe('bluescsi-v2-old');
+  await expectWorking();
+
+  simulator.hangCore(1);
+  await simulator.wait(1500 * MS);
+  await simulator.enumerated();
+  expect(await new WireHost(simulator).hello()).toMatchObject({ board: 'bluescsi-v2-old', watchdogRestart: true });
+  expect(asserted & (LINE.REQ | LINE.SEL)).toBe(LINE.REQ);
+});
+
 describe.each(BOARD_NAMES)('%s', (board) => {
   test('enumerates as a serial port, and detects its layout', async () => {
     const simulator = await powerOn(board);
