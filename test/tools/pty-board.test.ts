@@ -5,12 +5,19 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { BOARD_NAMES, describeViolation, startSimulator, type Simulator } from '../../hardware/simulator/index.js';
+import {
+  BOARD_NAMES,
+  describeViolation,
+  INITIATOR_BOARD_NAMES,
+  startSimulator,
+  type Simulator,
+} from '../../hardware/simulator/index.js';
 import { openSerialCable } from '../../host/link/serial-cable.js';
 import { READ_10, WRITE_10 } from '../../host/scsi/block-commands.js';
 import { TEST_UNIT_READY } from '../../host/scsi/common-commands.js';
 import { runCli, spawnCli } from '../support/cli.js';
 import { pattern, scratchFolder, scratchImage } from '../support/rig.js';
+import { holds, patternFile } from '../support/served.js';
 
 const DISK_KIB = 360;
 const DISK_BLOCKS = DISK_KIB * 2;
@@ -113,6 +120,30 @@ it('serves again after the port has gone and come back', async () => {
   await serve.printed(/The board is back/);
   expect((await run(WRITE_10.encode({ blocks: 16 }), pattern(8192))).status).toBe(0);
   expect(readFileSync(image).equals(pattern(8192))).toBe(true);
+});
+
+it.each(INITIATOR_BOARD_NAMES)('scan, dump, flash and exec reach a real drive by --port, on %s', async (board) => {
+  const [port, rescued] = [join(scratchFolder(), 'ttyACM0'), join(scratchFolder(), 'rescued.img')];
+  const size = 16 * 512;
+  const data = pattern(size, 1);
+  const simulator = await startSimulator({ board, pace: 'realTime' });
+  onTestFinished(() => simulator.close());
+  simulator.addDisk({ id: 2, data });
+  await plugIn(simulator, port);
+  const output = async (args: string[], input?: string) => {
+    const { status, stdout, stderr } = await runCli([...args, '--port', port], input);
+    expect(status, stderr).toBe(0);
+    return stdout;
+  };
+
+  expect(JSON.parse(await output(['scan', '--json']))).toMatchObject({ id: 2, blocks: 16, blockSize: 512 });
+  await output(['dump', rescued, '--id', '2']);
+  expect(holds(rescued, pattern(size, 1))).toBe(true);
+  await output(['flash', patternFile(size, 2), '--id', '2', '--yes']);
+  expect(data.equals(pattern(size, 2))).toBe(true);
+  const read = JSON.parse(await output(['exec', '--id', '2', '--json'], '{"cdb":"08 00 00 0f 01 00"}'));
+  expect(read).toEqual({ status: 0, dataIn: pattern(size, 2).toString('hex', 15 * 512), messagesIn: '00' });
+  expect(simulator.violations.map(describeViolation)).toEqual([]);
 });
 
 describe('a serial port', () => {
