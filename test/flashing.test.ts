@@ -9,6 +9,7 @@ import { convertImage } from '../host/imaging/convert.js';
 import { verifyDisk } from '../host/imaging/write-disk.js';
 import { memoryImage } from '../host/media/image.js';
 import { runCli, startCli } from './support/cli.js';
+import { hfsVolume } from './support/disk-builders.js';
 import { pattern, scratchFolder } from './support/rig.js';
 import { cli, holds, patternFile, refused, startServed } from './support/served.js';
 
@@ -186,6 +187,16 @@ describe('insert and eject', () => {
     expect(await runCli(['eject', '--lun', '4'])).toMatchObject(refused(/no LUN 4/));
     expect(await runCli(['insert', patternFile(0, 1, 'a.tap')])).toMatchObject(refused(/it is a tape/));
     expect(await rig.good(READ_0)).toEqual(pattern(512));
+  });
+
+  it('warn of the image as serve does, for the computer and the kind of drive', async () => {
+    const volume = join(scratchFolder(), 'volume.dsk');
+    writeFileSync(volume, hfsVolume(64));
+    await serveDisk({ type: 'removable', computer: 'amiga' });
+    expect(await cli('insert', volume)).toMatch(/Inserted.*is a bare HFS volume.*will not boot on amiga/s);
+    await cli('eject');
+    await serveDisk({ type: 'cd', id: 3 });
+    expect(await cli('insert', volume, '--id', '3')).toMatch(/^Inserted [^\n]+\n$/);
   });
 
   it('let the page name only the files that the user gave, on the same terms', async () => {

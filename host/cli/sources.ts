@@ -6,9 +6,8 @@ import type { Description } from '../config/description.js';
 import { openChain } from '../config/open-chain.js';
 import type { ServingOptions } from '../config/served-images.js';
 import type { Route } from '../control/route.js';
-import { CdRom } from '../devices/cdrom/cd-rom.js';
 import { DRIVE_MODELS } from '../devices/models.js';
-import { imageWarnings } from '../imaging/warnings.js';
+import { warningsInDrive } from '../imaging/warnings.js';
 import type { Chain } from '../target/chain.js';
 import { addUndoBudgetOption } from './drive-options.js';
 import { collect, scsiId, wholeNumber } from './parsers.js';
@@ -71,9 +70,7 @@ async function noticesOf(description: Description, chain: Chain): Promise<string
   for (const device of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
     const { image, notices } = device;
     if (image === undefined) continue;
-    // Whatever is in a CD-ROM drive is a disc, whatever its file looks like.
-    const served = device instanceof CdRom ? { ...image, kind: 'cd' as const } : image;
-    all.push(...(image.notices ?? []), ...notices, ...(await imageWarnings(served, description.computer)));
+    all.push(...(image.notices ?? []), ...notices, ...(await warningsInDrive(device, image, description.computer)));
   }
   return all;
 }

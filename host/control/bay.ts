@@ -31,6 +31,7 @@ export class Bay {
     readonly device: Device,
     private readonly unit: UnitDescription | undefined,
     readonly images: ServedImages,
+    readonly computer: string | undefined,
   ) {
     this.media = new Map(unit?.images.map((path) => [path, unit]));
   }

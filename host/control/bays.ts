@@ -16,7 +16,7 @@ export class Bays {
   /** @param log hears what was done, for the serve's own terminal. */
   constructor(
     chain: Chain,
-    { units }: Description,
+    { units, computer }: Description,
     images: ServedImages,
     private readonly log: (message: string) => void,
   ) {
@@ -24,7 +24,7 @@ export class Bays {
       target.drives.flatMap((drive) =>
         drive.devices.map((device) => {
           const unit = units.find(({ id, settings }) => id === target.jumperedId && settings === device.settings);
-          return new Bay(target, drive, device, unit, images);
+          return new Bay(target, drive, device, unit, images, computer);
         }),
       ),
     );

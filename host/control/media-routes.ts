@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { z } from 'zod';
 import { UserError } from '../errors.js';
+import { warningsInDrive } from '../imaging/warnings.js';
 import { fileError } from '../media/file-errors.js';
 import type { Image } from '../media/image.js';
 import { placeSchema, type Place, type Report } from './api.js';
@@ -15,9 +16,15 @@ import { receiveImage, uploadName } from './upload.js';
 const insertSchema = placeSchema.extend({ path: z.string().min(1).max(4096), readOnly: z.boolean().default(false) });
 
 async function putIn(bay: Bay, image: Image, discard?: () => Promise<void>): Promise<Report> {
+  // Before the exchange, so that an image which cannot be read leaves the old one in.
+  const warnings = await warningsInDrive(bay.device, image, bay.computer).catch(async (error: unknown) => {
+    await image.medium.close();
+    await discard?.();
+    throw error;
+  });
   const old = await bay.exchange(image, discard);
   const done = `Inserted ${image.path} at ${bay.name}${old === undefined ? '' : `, in place of ${old.path}`}.`;
-  return { messages: [done, ...(image.notices ?? []), ...bay.device.notices] };
+  return { messages: [done, ...(image.notices ?? []), ...bay.device.notices, ...warnings] };
 }
 
 async function insertFile(bay: Bay, { path, readOnly }: z.infer<typeof insertSchema>): Promise<Report> {

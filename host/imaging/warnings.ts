@@ -1,3 +1,5 @@
+import { CdRom } from '../devices/cdrom/cd-rom.js';
+import type { Device } from '../devices/device.js';
 import type { Image } from '../media/image.js';
 import { BARE_MAC_VOLUME, bootVerdict, isBareMacVolume, lacksMacDriver, NO_MAC_DRIVER } from './boot.js';
 import { readLayout, type DiskLayout } from './disk-layout.js';
@@ -6,6 +8,11 @@ import { MAP_TITLES, type Partition, type PartitionMap } from './partitions/part
 /** What a user should hear before a computer meets the image. The image's own `notices` are not repeated. */
 export async function imageWarnings(image: Image, computer?: string): Promise<string[]> {
   return layoutWarnings(await readLayout(image), computer);
+}
+
+/** Whatever is in a CD-ROM drive is a disc, whatever its file looks like. */
+export function warningsInDrive(device: Device, image: Image, computer?: string): Promise<string[]> {
+  return imageWarnings(device instanceof CdRom ? { ...image, kind: 'cd' } : image, computer);
 }
 
 export function layoutWarnings(layout: DiskLayout, computer?: string): string[] {
