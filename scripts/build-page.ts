@@ -2,7 +2,7 @@
 import { mkdir, readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import writeFileAtomic from 'write-file-atomic';
+import { replaceFile } from '../host/media/durable-file.js';
 import { PAGE_FOLDER } from '../host/monitor/page-routes.js';
 
 const licence = await readFile(new URL('../node_modules/preact/LICENSE', import.meta.url), 'utf8');
@@ -20,4 +20,4 @@ const { outputFiles } = await build({
 });
 await mkdir(PAGE_FOLDER, { recursive: true });
 // A running serve may be reading them.
-for (const { path, text } of outputFiles) await writeFileAtomic(path, text, { fsync: false });
+for (const { path, text } of outputFiles) await replaceFile(path, text);
