@@ -11,7 +11,7 @@ import { errorCode, UserError } from '../errors.js';
 import { fileError } from '../media/file-errors.js';
 import { FileMedium } from '../media/file-medium.js';
 
-export const FOLDER_VARIABLE = 'SCSIBRIDGE_RUNTIME_DIR';
+const FOLDER_VARIABLE = 'SCSIBRIDGE_RUNTIME_DIR';
 const HEADING = { format: 'scsibridge-serve', version: 1 } as const;
 const NAME = /^serve-[\w-]+\.json$/;
 const MOST_BYTES = 4096;

@@ -8,7 +8,7 @@ export interface HasBuffer {
   readonly buffer: Buffer;
 }
 
-export const BufferMode = { HEADER_AND_DATA: 0, DATA: 2, DESCRIPTOR: 3 } as const;
+const BufferMode = { HEADER_AND_DATA: 0, DATA: 2, DESCRIPTOR: 3 } as const;
 export const BUFFER_HEADER_BYTES = 4;
 
 function checkPlace(mode: number, bufferId: number, offset: number, size: number): void {

@@ -15,7 +15,7 @@ export const MOST_PHASES = 64;
 
 /** `disconnected` and `reselection` belong to a drive that lets go of the bus within a command. */
 // prettier-ignore
-export const PHASES = [
+const PHASES = [
   'messageOut', 'command', 'dataIn', 'dataOut', 'status', 'messageIn', 'disconnected', 'reselection',
 ] as const;
 

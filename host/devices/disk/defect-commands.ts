@@ -146,7 +146,7 @@ export const reassignBlocks: Command<Disk> = reassignBlocksWith({});
 export type DefectRequest = Values<typeof READ_DEFECT_DATA.fields>;
 
 /** The header and descriptors of READ DEFECT DATA. `sectorPitch` is the bytes from one sector's start to the next. */
-export function encodeDefectData(
+function encodeDefectData(
   { primary, grown, listFormat }: Omit<DefectRequest, 'allocationLength'>,
   disk: Disk,
   sectorPitch: number = disk.geometry.sectorSize,

@@ -17,7 +17,7 @@ function piecesOf(disk: Disk, { lba, blocks }: BlockRange): Generator<[number, n
 }
 
 /** The bad blocks of a range, in order. A block with faults of both kinds is unreadable. */
-export function badBlocks(disk: Disk, { lba, blocks }: BlockRange): [number, FaultKind][] {
+function badBlocks(disk: Disk, { lba, blocks }: BlockRange): [number, FaultKind][] {
   const { blockSize } = disk;
   const bad = new Map<number, FaultKind>();
   for (const { offset, length, kind } of disk.defects.faultsIn(lba * blockSize, blocks * blockSize)) {

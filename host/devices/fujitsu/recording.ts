@@ -52,7 +52,7 @@ export function mostBlocks({ bytes }: Surface, blockSize: number): number {
   return Math.floor(bytes / blockSize);
 }
 
-export function blocksPerCylinder(surface: Mechanism, recording: Recording): number {
+function blocksPerCylinder(surface: Mechanism, recording: Recording): number {
   return surface.heads * sectorsPerTrack(surface, recording.blockSize) - recording.spareSectors;
 }
 

@@ -34,7 +34,8 @@ export function genericRules({ modes }: { readonly modes: Pick<ModePages<unknown
       ? { bufferFullRatio }
       : { bufferFullRatio, forData: 'beforeData', afterParameters: [] };
   };
-  return { ...GENERIC_RULES, disconnection };
+  // A spread that adds a key is slow in V8, and this runs several times for every command.
+  return Object.assign({ disconnection }, GENERIC_RULES);
 }
 
 const LONG_FORMAT: LongFormat = { checkBytes: 8, correctionSpan: 8 };
@@ -88,7 +89,7 @@ const MODE_PAGES: readonly ModePage<Disk>[] = [
 const UNIT_SERIAL_NUMBER_PAGE = 0x80;
 
 /** Made from the file's name, so that it is steady and two disks of one computer differ. */
-export function serialNumber({ settings, image }: Device): string {
+function serialNumber({ settings, image }: Device): string {
   const name = basename(image?.path ?? '');
   return settings.serial ?? createHash('sha256').update(name).digest('hex').slice(0, 12).toUpperCase();
 }

@@ -7,7 +7,6 @@ import { MediumError, type Medium } from '../medium.js';
 
 const WORD = 4;
 export const FILEMARK_BYTES = WORD;
-export const LONGEST_RECORD = 0xffffff;
 
 const Marker = { FILEMARK: 0, END_OF_MEDIUM: 0xffffffff, GAP: 0xfffffffe, HALF_GAP: 0xfffeffff } as const;
 const WordClass = { GOOD: 0x0, PRIVATE_MARKER: 0x7, BAD: 0x8, MARKER: 0xf } as const;

@@ -21,7 +21,7 @@ const LEAD_IN_US = 10;
 /** Over a year, and well within exact numbers. */
 const LATEST_TICK = 2 ** 50;
 
-export const VCD_NOTES = [
+const VCD_NOTES = [
   'A 1 means asserted, which is low on the cable.',
   'Measured by the board, to 1 us: the rise of SEL and of RST, the start of each phase (MSG, CD, IO), and bus free.',
   'Rebuilt from the phases: every edge of REQ, ACK, ATN, DB0-DB7 and DBP, the rise of BSY, the fall of SEL and of RST,',

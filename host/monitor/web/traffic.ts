@@ -6,7 +6,7 @@ import { Seconds } from './seconds.js';
 
 export const KEPT_ROWS = 5000;
 /** A rare failure is what the user came for, so it outlasts the rows around it. */
-export const KEPT_FAILURES = 200;
+const KEPT_FAILURES = 200;
 const TRIM_STEP = 500;
 
 export type Row = EventOf<'command' | 'reset' | 'notice' | 'lost'>;
