@@ -1,13 +1,13 @@
 /** README.md, "Board to host". */
 import { ballastLayout, Codec, dataLayout, type Layout } from './codec.js';
-import { fromBits, SCSI_IDS, toBits } from './fields.js';
+import { fromBits, NO_INITIATOR, SCSI_IDS, toBits } from './fields.js';
 import { ABILITIES, BOARDS, FAULT_CAUSES, LINES, STOPS } from './messages.js';
 import type { BoardMessage, Lines, Result, Selected, Welcome } from './messages.js';
+import { preparedBoardLayouts } from './prepared.js';
 import { roleBoardLayouts } from './role-codec.js';
 
 export const WELCOME_CODE = 0x81;
 
-const NO_INITIATOR = 0xff;
 const SOURCE_HASH_SIZE = 8;
 const BOARD_CODES = [null, ...BOARDS];
 
@@ -41,7 +41,7 @@ const selected: Layout<Selected> = {
     fields
       .u32(message.nextTurn)
       .u8(STOPS.indexOf(message.stop))
-      .flags(message.attention, message.attentionAtSelection)
+      .flags(message.attention, message.attentionAtSelection, message.prepared ?? false)
       .u8(message.target)
       .u8(message.initiator ?? NO_INITIATOR)
       .u32(message.selectionTime)
@@ -57,7 +57,7 @@ const selected: Layout<Selected> = {
     const flag = fields.flags();
     const target = fields.u8();
     const initiator = fields.u8();
-    const times = { selectionTime: fields.u32(), commandTime: fields.u32(), endTime: fields.u32() };
+    const [selectionTime, commandTime, endTime] = [fields.u32(), fields.u32(), fields.u32()];
     const messageCount = fields.u16();
     const cdbLength = fields.u8();
     return {
@@ -65,9 +65,12 @@ const selected: Layout<Selected> = {
       stop,
       attention: flag(0),
       attentionAtSelection: flag(1),
+      prepared: flag(2) || undefined,
       target,
       initiator: initiator === NO_INITIATOR ? null : initiator,
-      ...times,
+      selectionTime,
+      commandTime,
+      endTime,
       messages: fields.bytes(messageCount),
       cdb: fields.bytes(cdbLength),
     };
@@ -127,7 +130,7 @@ const result: Layout<Result> = {
     const started = fields.u8();
     const receivedLength = fields.u16();
     const startTimes = Array.from({ length: started }, () => fields.u32());
-    return { ...outcome, startTimes, received: fields.bytes(receivedLength) };
+    return Object.assign(outcome, { startTimes, received: fields.bytes(receivedLength) });
   },
 };
 
@@ -159,5 +162,6 @@ export const boardCodec = new Codec<BoardMessage>({
     write: ({ cause }, fields) => fields.u8(FAULT_CAUSES.indexOf(cause) + 1),
     read: (fields) => ({ cause: fields.oneOf(FAULT_CAUSES, 1) }),
   },
+  ...preparedBoardLayouts,
   ...roleBoardLayouts,
 });

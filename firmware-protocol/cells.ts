@@ -23,6 +23,8 @@ interface Envelope {
   sequence: number;
   session: number;
   body: Uint8Array;
+  /** The payload is in encoding 1. */
+  packed?: boolean;
 }
 
 export interface Frame extends Envelope {
@@ -39,16 +41,17 @@ export function frameSize(payloadLength: number): number {
   return CELL_SIZE * (1 + Math.ceil(payloadLength / CELL_SIZE));
 }
 
-export function encodeFrame({ code, sequence, session, body, payload }: Frame): Buffer {
+export function encodeFrame({ code, sequence, session, body, packed, payload }: Frame): Buffer {
   if (body.length > MAX_BODY) throw new RangeError(`a body of ${body.length} bytes is over ${MAX_BODY}`);
   if (payload.length > MAX_PAYLOAD) throw new RangeError(`a payload of ${payload.length} bytes is over ${MAX_PAYLOAD}`);
-  const cells = Buffer.alloc(frameSize(payload.length));
+  const cells = Buffer.allocUnsafe(frameSize(payload.length)).fill(0);
   cells.set(MAGIC);
   cells[AT.code] = code;
   cells[AT.sequence] = sequence;
   cells.writeUInt32LE(session, AT.session);
   cells.writeUInt16LE(payload.length, AT.payloadLength);
   cells[AT.bodyLength] = body.length;
+  cells[AT.encoding] = packed ? 1 : 0;
   cells.writeUInt32LE(crc32(payload), AT.payloadCrc);
   cells.set(body, AT.body);
   cells.writeUInt32LE(crc32(cells.subarray(0, AT.headerCrc)), AT.headerCrc);
@@ -61,17 +64,19 @@ export function decodeHeader(cells: Buffer): Header | null {
   const payloadLength = cells.readUInt16LE(AT.payloadLength);
   const bodyLength = cells.readUInt8(AT.bodyLength);
   const sound =
-    MAGIC.equals(cells.subarray(0, MAGIC.length)) &&
+    cells[0] === MAGIC[0] &&
+    cells[1] === MAGIC[1] &&
     cells.readUInt32LE(AT.headerCrc) === crc32(cells.subarray(0, AT.headerCrc)) &&
     payloadLength <= MAX_PAYLOAD &&
     bodyLength <= MAX_BODY &&
-    cells[AT.encoding] === 0;
+    cells[AT.encoding] <= 1;
   if (!sound) return null;
   return {
     code: cells.readUInt8(AT.code),
     sequence: cells.readUInt8(AT.sequence),
     session: cells.readUInt32LE(AT.session),
     body: cells.subarray(AT.body, AT.body + bodyLength),
+    packed: cells[AT.encoding] === 1,
     payloadLength,
     payloadCrc: cells.readUInt32LE(AT.payloadCrc),
   };

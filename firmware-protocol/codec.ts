@@ -7,6 +7,7 @@ export interface Layout<Value> {
   code: number;
   /** The payload is the message's `data`, not the rest of its fields. */
   bulk?: true;
+  packable?: true;
   write(value: Value, fields: FieldWriter): unknown;
   read(fields: FieldReader, data: Uint8Array): Omit<Value, 'type'>;
 }
@@ -14,7 +15,7 @@ export interface Layout<Value> {
 export type Layouts<Union extends { type: string }> = { [Type in Union['type']]: Layout<Union & { type: Type }> };
 
 /** A family of values told apart by a type code. */
-export class Codec<Union extends { type: string; data?: Uint8Array }> {
+export class Codec<Union extends { type: string; data?: Uint8Array; packed?: true }> {
   private readonly types = new Map<number, string>();
 
   constructor(private readonly layouts: Layouts<Union>) {
@@ -28,16 +29,18 @@ export class Codec<Union extends { type: string; data?: Uint8Array }> {
     const fields = writer.finish();
     const [body, payload] =
       bulk && message.data ? [fields, message.data] : [fields.subarray(0, MAX_BODY), fields.subarray(MAX_BODY)];
-    return encodeFrame({ code, sequence, session, body, payload });
+    return encodeFrame({ code, sequence, session, body, packed: message.packed, payload });
   }
 
   /** Null for an unknown type. Throws RangeError for bad fields. */
-  decode({ code, body, payload }: Frame): Union | null {
+  decode({ code, body, packed, payload }: Frame): Union | null {
     const type = this.types.get(code);
     if (type === undefined) return null;
-    const { bulk, read } = this.layout(type);
-    const fields = new FieldReader(bulk ? body : Buffer.concat([body, payload]));
-    return { type, ...read(fields, new Uint8Array(payload)) } as unknown as Union;
+    const { bulk, packable, read } = this.layout(type);
+    if (packed && !packable) throw new RangeError(`the payload of ${type} cannot be packed`);
+    const fields = new FieldReader(bulk || payload.length === 0 ? body : Buffer.concat([body, payload]));
+    const data = new Uint8Array(payload.buffer, payload.byteOffset, payload.length);
+    return Object.assign(read(fields, data), packed ? { type, packed } : { type }) as unknown as Union;
   }
 
   private layout(type: string): Layout<Union> {

@@ -139,7 +139,7 @@ describe('a session', () => {
   });
 
   it('skips a type that a later board may add', () => {
-    const later = encodeFrame({ code: 0x90, sequence: 1, session: 101, body: Buffer.of(1), payload: Buffer.of(2) });
+    const later = encodeFrame({ code: 0xf0, sequence: 1, session: 101, body: Buffer.of(1), payload: Buffer.of(2) });
     const reset = { type: 'reset', time: 3 } as const;
     expect(connect().host.decode(Buffer.concat([later, boardCodec.encode(reset, 101, 2)]))).toEqual([reset]);
   });

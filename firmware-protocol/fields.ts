@@ -3,6 +3,10 @@
 export class FieldWriter {
   private readonly written: number[] = [];
 
+  get length(): number {
+    return this.written.length;
+  }
+
   u8(value: number): this {
     return this.unsigned(value, 1);
   }
@@ -26,7 +30,8 @@ export class FieldWriter {
   }
 
   finish(): Uint8Array {
-    return Uint8Array.from(this.written);
+    // From the pool: a small typed array of its own costs far more, once a part of it is taken.
+    return Buffer.from(this.written);
   }
 
   private unsigned(value: number, size: number): this {
@@ -74,16 +79,27 @@ export class FieldReader {
   }
 
   bytes(length: number): Uint8Array {
-    if (this.offset + length > this.source.length) throw new RangeError('the message is too short for its fields');
-    this.offset += length;
-    return new Uint8Array(this.source.subarray(this.offset - length, this.offset));
+    const start = this.pass(length);
+    const bytes = new Uint8Array(length);
+    for (let index = 0; index < length; index++) bytes[index] = this.source[start + index];
+    return bytes;
   }
 
   private unsigned(size: number): number {
-    return this.bytes(size).reduceRight((value, byte) => value * 256 + byte, 0);
+    const start = this.pass(size);
+    let value = 0;
+    for (let index = size - 1; index >= 0; index--) value = value * 256 + this.source[start + index];
+    return value;
+  }
+
+  /** Gives the offset of the bytes that it has passed. */
+  private pass(length: number): number {
+    if (this.offset + length > this.source.length) throw new RangeError('the message is too short for its fields');
+    return (this.offset += length) - length;
   }
 }
 
+export const NO_INITIATOR = 0xff;
 export const SCSI_IDS = [0, 1, 2, 3, 4, 5, 6, 7] as const;
 
 export function toBits<Name>(all: readonly Name[], chosen: readonly Name[]): number {

@@ -2,6 +2,8 @@ import { crc32 } from 'node:zlib';
 import { ByteLengthParser } from '@serialport/parser-byte-length';
 import { CELL_SIZE, decodeHeader, type Frame, frameSize, type Header, MAGIC } from './cells.js';
 
+const NOTHING = Buffer.alloc(0);
+
 /**
  * Cuts a byte stream into checked frames. The byte-length parser cannot get back in step by itself, so after damage it is
  * thrown away, and a new one starts at the next header that `opens` accepts.
@@ -9,22 +11,22 @@ import { CELL_SIZE, decodeHeader, type Frame, frameSize, type Header, MAGIC } fr
 export class FrameReader {
   /** Null while searching. */
   private parser: ByteLengthParser | null = null;
-  private unread: Buffer = Buffer.alloc(0);
+  private unread: Buffer = NOTHING;
   /** A copy of the unfinished cell, which the parser keeps to itself. */
-  private partial: Buffer = Buffer.alloc(0);
+  private partial: Buffer = NOTHING;
 
   constructor(private readonly opens: (header: Header) => boolean) {}
 
   write(chunk: Uint8Array): void {
-    let bytes = chunk;
+    let pieces = [this.unread, chunk];
     if (this.parser) {
       if (chunk.length > 0) this.parser.write(chunk);
-      const cells: Buffer[] = [];
-      for (let cell: unknown; (cell = this.parser.read()) instanceof Buffer;) cells.push(cell);
-      bytes = Buffer.concat(cells);
-      this.partial = Buffer.concat([this.partial, chunk]).subarray(bytes.length);
+      pieces = [this.unread];
+      for (let cell: unknown; (cell = this.parser.read()) instanceof Buffer;) pieces.push(cell);
+      const isWhole = (this.partial.length + chunk.length) % CELL_SIZE === 0;
+      this.partial = isWhole ? NOTHING : Buffer.concat([this.partial, chunk]).subarray((pieces.length - 1) * CELL_SIZE);
     }
-    this.unread = Buffer.concat([this.unread, bytes]);
+    this.unread = Buffer.concat(pieces);
   }
 
   /** The next frame, 'corrupt' once for each loss of step, or null when more bytes are needed. */
@@ -38,14 +40,14 @@ export class FrameReader {
     const payload = this.unread.subarray(CELL_SIZE, CELL_SIZE + header.payloadLength);
     if (crc32(payload) !== header.payloadCrc) return this.corrupt();
     this.unread = this.unread.subarray(size);
-    return { ...header, payload };
+    return Object.assign(header, { payload });
   }
 
   /** Drops everything up to the next opening header. */
   resynchronise(): void {
     if (!this.parser) return;
     this.unread = Buffer.concat([this.unread, this.partial]);
-    this.partial = Buffer.alloc(0);
+    this.partial = NOTHING;
     this.parser = null;
   }
 
@@ -61,7 +63,7 @@ export class FrameReader {
       const header = decodeHeader(bytes.subarray(at));
       if (header && this.opens(header)) {
         this.parser = new ByteLengthParser({ length: CELL_SIZE });
-        this.unread = Buffer.alloc(0);
+        this.unread = NOTHING;
         this.write(bytes.subarray(at));
         return true;
       }

@@ -2,6 +2,7 @@
 import { ballastLayout, bareLayout, Codec, dataLayout, type Layout } from './codec.js';
 import { fromBits, SCSI_IDS, toBits } from './fields.js';
 import { BOARDS, type Configure, type HostMessage, type Step, type TargetTable } from './messages.js';
+import { preparedHostLayouts } from './prepared.js';
 import { roleHostLayouts } from './role-codec.js';
 import { readStep, writeStep } from './steps.js';
 
@@ -93,6 +94,7 @@ export const hostCodec = new Codec<HostMessage>({
   script: {
     code: 0x03,
     bulk: true,
+    packable: true,
     write({ turn, more, steps }, fields) {
       fields.u32(turn).flags(more);
       for (const step of steps) writeStep(step, fields);
@@ -105,7 +107,7 @@ export const hostCodec = new Codec<HostMessage>({
       return { turn, more, steps, data };
     },
   },
-  data: dataLayout(0x04),
+  data: { ...dataLayout(0x04), packable: true },
   ping: {
     code: 0x05,
     write: ({ token, ballast }, fields) => fields.u32(token).u32(ballast),
@@ -114,5 +116,6 @@ export const hostCodec = new Codec<HostMessage>({
   ballast: ballastLayout(0x06),
   probe: bareLayout(0x07),
   bootloader: bareLayout(0x08),
+  ...preparedHostLayouts,
   ...roleHostLayouts,
 });

@@ -1,4 +1,5 @@
 /** The vocabulary of the wire protocol. README.md gives each field's meaning and bytes. */
+import type { PreparedBoardMessage, PreparedHostMessage } from './prepared.js';
 import type { RoleBoardMessage, RoleHostMessage } from './role-messages.js';
 
 export const PROTOCOL_VERSION = 1;
@@ -112,12 +113,15 @@ export interface Script {
   /** At most 39 bytes when encoded: `scriptMessages` splits longer lists. */
   steps: readonly Step[];
   data: Uint8Array;
+  packed?: true;
 }
 
 export interface Data {
   type: 'data';
   turn: number;
   data: Uint8Array;
+  /** Towards the board only: `data` is in payload encoding 1. */
+  packed?: true;
 }
 
 export interface Ballast {
@@ -134,6 +138,7 @@ export type HostMessage =
   | Ballast
   | { type: 'probe' }
   | { type: 'bootloader' }
+  | PreparedHostMessage
   | RoleHostMessage;
 
 export interface Welcome {
@@ -157,6 +162,8 @@ export interface Selected {
   stop: Stop;
   attention: boolean;
   attentionAtSelection: boolean;
+  /** A prepared reply has answered the turn. */
+  prepared?: true;
   target: number;
   initiator: number | null;
   selectionTime: number;
@@ -204,4 +211,5 @@ export type BoardMessage =
   | { type: 'credit'; turn: number; consumed: number }
   | { type: 'reset'; time: number }
   | { type: 'fault'; cause: FaultCause }
+  | PreparedBoardMessage
   | RoleBoardMessage;

@@ -62,7 +62,7 @@ export function scriptMessages({ turn, steps, more, data }: Omit<Script, 'type'>
   let batch: Step[] = [];
   let used = 0;
   for (const step of steps) {
-    const size = writeStep(step, new FieldWriter()).finish().length;
+    const size = writeStep(step, new FieldWriter()).length;
     if (used + size > STEP_ROOM) {
       scripts.push({ type: 'script', turn, more: true, steps: batch, data: new Uint8Array() });
       batch = [];

@@ -6,13 +6,17 @@ import { type BusRecord, encodeRecord, RecordReader } from './index.js';
 const SESSION = 0x11223344;
 const NONCE = 0xdeadbeef;
 
-const text = readFileSync(new URL('vectors.txt', import.meta.url), 'utf8').replaceAll(/#.*/g, '');
-const vectors = new Map(
-  [...text.matchAll(/^(\S+):((?:\n .*)+)/gm)].map(([, name, words]) => {
-    const hex = words!.replaceAll(/(\w+)\*(\d+)/g, (_, run: string, count: string) => run.repeat(Number(count)));
-    return [name!, Buffer.from(hex.replaceAll(/\s/g, ''), 'hex')];
-  }),
-);
+function readVectors(file: string) {
+  const text = readFileSync(new URL(file, import.meta.url), 'utf8').replaceAll(/#.*/g, '');
+  return new Map(
+    [...text.matchAll(/^(\S+):((?:\n .*)+)/gm)].map(([, name, words]) => {
+      const hex = words!.replaceAll(/(\w+)\*(\d+)/g, (_, run: string, count: string) => run.repeat(Number(count)));
+      return [name!, Buffer.from(hex.replaceAll(/\s/g, ''), 'hex')];
+    }),
+  );
+}
+
+const vectors = readVectors('vectors.txt');
 
 const bytes = (hex: string) => new Uint8Array(Buffer.from(hex, 'hex'));
 const none = bytes('');
@@ -230,6 +234,56 @@ describe('the byte vectors', () => {
     expect(host.hello(NONCE)).toEqual(Buffer.concat([Buffer.alloc(4096), vectors.get('hello')!]));
     for (const [name, message] of Object.entries(fromBoard)) expect(host.decode(vectors.get(name)!)).toEqual([message]);
     expect(host.inSession).toBe(false);
+  });
+});
+
+describe('prepared replies and packed data', () => {
+  const vectors = readVectors('speed-vectors.txt');
+  const sends = (hex: string) => ({ type: 'data', turn: 7, data: bytes(hex), packed: true }) as const;
+  const opening = { target: 3, initiator: 6, attentionAtSelection: true, messages: bytes('80') };
+  const toBoard: Record<string, HostMessage> = {
+    prepare: {
+      type: 'prepare',
+      turn: 7,
+      ...opening,
+      steps: [
+        { type: 'dataIn', length: 21, blockSize: 512, overlap: false },
+        { type: 'status', status: 0 },
+        { type: 'messageIn', bytes: bytes('00') },
+        { type: 'busFree' },
+      ],
+    },
+    expect: { type: 'expect', turn: 7, cdbs: [bytes('080000010100'), bytes('080000020100')] },
+    packed: sends('1500000092dbd26548534353490400503132333435'),
+    'packed-after': sends('1500150092dbd2650c1500503132333435'),
+    withdraw: { type: 'withdraw' },
+  };
+  const times = { selectionTime: 16, commandTime: 32, endTime: 48 };
+  const toHost: Record<string, BoardMessage> = {
+    stocked: { type: 'stocked', turn: 7, stored: 42 },
+    'selected-prepared': {
+      type: 'selected',
+      nextTurn: 8,
+      stop: 'done',
+      attention: false,
+      prepared: true,
+      ...opening,
+      ...times,
+      cdb: bytes('080000010100'),
+    },
+    withdrawn: { type: 'withdrawn' },
+  };
+
+  it('encode and decode as the vectors have them', () => {
+    const [host, board] = [new HostEnd(), new BoardEnd()];
+    board.decode(host.hello(NONCE));
+    host.decode(board.welcome(welcome, SESSION));
+    for (const [name, message] of Object.entries(toBoard)) {
+      expect([host.encode(message), board.decode(vectors.get(name)!)]).toEqual([vectors.get(name), [message]]);
+    }
+    for (const [name, message] of Object.entries(toHost)) {
+      expect([board.encode(message), host.decode(vectors.get(name)!)]).toEqual([vectors.get(name), [message]]);
+    }
   });
 });
 

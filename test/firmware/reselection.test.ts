@@ -29,7 +29,16 @@ describe('reselection on scsibridge-1', () => {
 
   test('leaves the bus free while USB fills the buffer', async () => {
     const { simulator, host, running, reselect, welcome } = await disconnected();
-    expect(welcome.abilities).toEqual(['target', 'reselection', 'initiator', 'listening', 'busReset', 'sharedBus']);
+    expect(welcome.abilities).toEqual([
+      'target',
+      'preparedReplies',
+      'compression',
+      'reselection',
+      'initiator',
+      'listening',
+      'busReset',
+      'sharedBus',
+    ]);
     reselect(read, data.subarray(0, 4096), { prefill: data.length });
     await simulator.wait(10 * MS);
     expect([simulator.bus.lines, host.inbox]).toEqual([0, []]);

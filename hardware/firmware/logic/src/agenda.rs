@@ -1,4 +1,5 @@
-//! The link's record of what the host has asked of the bus: the open turn, the waiting turn and listening.
+//! The link's record of what the host has asked of the bus: the open turn, the waiting turn, prepared replies and
+//! listening.
 //!
 //! The bus core gets a job only while no turn is open, and drops it as soon as it has any event to tell. So every event
 //! hands the job back, and the link alone decides what becomes of a waiting turn and who has the buffer.
@@ -8,12 +9,15 @@ use heapless::Vec;
 use crate::Fault;
 use crate::call::{Attempt, Call, Verdict};
 use crate::cell::MAX_PAYLOAD;
+use crate::fields::Reader;
 use crate::follow::Follow;
+use crate::payload::Payload;
 use crate::platform::Platform;
-use crate::report::Report;
+use crate::report::{Report, Stop};
 use crate::request::Script;
 use crate::ring::Ring;
-use crate::shared::{LinkSide, Order, Task};
+use crate::series::{Offer, Series};
+use crate::shared::{Event, LinkSide, Order, Orders, Task};
 use crate::step::{MAX_STEPS, Step};
 use crate::turn::{Role, Turn};
 
@@ -31,6 +35,8 @@ struct Waiting {
 pub struct Agenda {
     pub open: Option<Turn>,
     waiting: Option<Waiting>,
+    /// While there is one, any open turn is one of its replies.
+    series: Option<Series>,
     /// The data limit, while the host wants to listen.
     wants_to_listen: Option<u32>,
     pub is_listening: bool,
@@ -75,16 +81,17 @@ impl Agenda {
     }
 
     /// No step reaches the bus unless the whole message is in order.
-    pub fn script<P: Platform>(
+    pub fn script(
         &mut self,
         number: u32,
         script: Script,
-        data: &[u8],
+        data: Payload,
         side: &mut LinkSide,
+        platform: &mut impl Platform,
     ) -> Result<(), Fault> {
         let Some(turn) = self.turn(number) else { return Ok(()) };
         turn.check_script(&script)?;
-        self.data::<P>(number, data, side)?;
+        self.data(number, data, side, platform)?;
         let mut steps = script.steps.into_iter().map(Some).chain((!script.more).then_some(None));
         match self.waiting.as_mut().filter(|waiting| waiting.turn.number == number) {
             Some(waiting) => waiting.steps.extend(steps),
@@ -106,14 +113,89 @@ impl Agenda {
         Ok(())
     }
 
-    pub fn data<P: Platform>(&mut self, number: u32, data: &[u8], side: &LinkSide) -> Result<(), Fault> {
+    pub fn data(
+        &mut self,
+        number: u32,
+        data: Payload,
+        side: &LinkSide,
+        platform: &mut impl Platform,
+    ) -> Result<(), Fault> {
+        if self.series_of(number).is_some() {
+            return data.store(&side.state.ring, platform);
+        }
         let Some(turn) = self.turn(number) else { return Ok(()) };
-        turn.check_data(data)?;
+        turn.check_data(data.bytes)?;
         self.settle_buffer(side);
         match self.turn(number) {
-            Some(turn) if turn.has_buffer => Turn::store::<P>(data, &side.state.ring),
+            Some(turn) if turn.has_buffer => data.store(&side.state.ring, platform),
             _ => Ok(()),
         }
+    }
+
+    /// Answers the open turn with the offer's script, and keeps that for the commands to come.
+    #[inline(never)]
+    pub fn prepare(&mut self, offer: Offer, side: &mut LinkSide, platform: &mut impl Platform) -> Result<(), Fault> {
+        let Some(turn) = self.open.as_mut().filter(|turn| turn.number == offer.turn) else { return Ok(()) };
+        if !turn.is_unscripted() {
+            return Err(Fault::Malformed);
+        }
+        turn.await_data()?;
+        self.script(offer.turn, offer.script(), Payload::default(), side, platform)?;
+        let series = self.series.insert(Series::new(offer, platform.now()));
+        series.is_closed = self.waiting.is_some() || self.wants_to_listen.is_some();
+        Ok(())
+    }
+
+    pub fn expect(&mut self, number: u32, commands: &mut Reader, now: u32) -> Result<(), Fault> {
+        self.series_of(number).map_or(Ok(()), |series| series.expect(commands, now))
+    }
+
+    /// A reply that has begun keeps the buffer, and goes on taking data.
+    pub fn close_series(&mut self) {
+        match &mut self.series {
+            Some(series) if self.open.is_some() => series.is_closed = true,
+            series => *series = None,
+        }
+    }
+
+    pub fn has_series(&self) -> bool {
+        self.series.as_ref().is_some_and(|series| !series.is_closed)
+    }
+
+    pub fn check_lifetime(&mut self, now: impl FnOnce() -> u32) {
+        if self.series.as_ref().is_some_and(|series| series.has_lapsed(now())) {
+            self.close_series();
+        }
+    }
+
+    /// Follows `pass_to`. Returns whether the event is a selection that a prepared reply has now answered.
+    pub fn carry_series_past(&mut self, event: &Event, bytes: &[u8], orders: &mut Orders) -> bool {
+        let Some(series) = &mut self.series else { return false };
+        match event {
+            Event::Selected(selected) if series.answers(selected, bytes) => {
+                let turn = self.open.insert(Turn::prepared(selected.next_turn)).number;
+                // The bus core emptied the queue before it told of the selection.
+                series
+                    .offer
+                    .steps
+                    .iter()
+                    .for_each(|step| drop(orders.enqueue(Order { turn, step: Some(step.clone()) })));
+                return true;
+            }
+            Event::Outcome(outcome) if outcome.stop == Stop::Done && !series.is_closed => {}
+            _ => self.series = None,
+        }
+        false
+    }
+
+    /// The `stocked` or `credit` that is due.
+    pub fn receipt_due(&mut self, ring: &Ring) -> Option<Report<'static>> {
+        if let Some(series) = &mut self.series {
+            let stored = ring.written();
+            return series.acknowledge(stored).then_some(Report::Stocked { turn: series.offer.turn, stored });
+        }
+        let turn = self.open.as_mut()?;
+        Some(Report::Credit { turn: turn.number, consumed: turn.take_credit(ring)? })
     }
 
     /// Follows any event. `next_turn` is 0 if the bus is free.
@@ -176,6 +258,10 @@ impl Agenda {
         }
         self.has_job_out = side.give_job(task);
         self.has_job_out
+    }
+
+    fn series_of(&mut self, number: u32) -> Option<&mut Series> {
+        self.series.as_mut().filter(|series| series.offer.turn == number)
     }
 
     fn waiting_turn(&mut self, number: u32) -> Option<&mut Waiting> {

@@ -16,6 +16,8 @@ pub enum Board {
 /// The bits of `abilities`.
 pub mod ability {
     pub const TARGET: u32 = 1 << 0;
+    pub const PREPARED_REPLIES: u32 = 1 << 1;
+    pub const COMPRESSION: u32 = 1 << 2;
     pub const RESELECTION: u32 = 1 << 3;
     pub const INITIATOR: u32 = 1 << 4;
     pub const LISTENING: u32 = 1 << 5;
@@ -25,11 +27,12 @@ pub mod ability {
 
 pub fn abilities(board: Option<Board>) -> u32 {
     use ability::*;
-    match board {
-        None | Some(Board::BlueScsiV2Old) => TARGET,
-        Some(Board::BlueScsiV2New) => TARGET | INITIATOR,
-        Some(Board::Scsibridge1) => TARGET | RESELECTION | INITIATOR | LISTENING | BUS_RESET | SHARED_BUS,
-    }
+    let by_wiring = match board {
+        None | Some(Board::BlueScsiV2Old) => 0,
+        Some(Board::BlueScsiV2New) => INITIATOR,
+        Some(Board::Scsibridge1) => RESELECTION | INITIATOR | LISTENING | BUS_RESET | SHARED_BUS,
+    };
+    TARGET | PREPARED_REPLIES | COMPRESSION | by_wiring
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -15,17 +15,27 @@ pub struct Outbox {
     message: Aligned<{ CELL + MAX_PAYLOAD }>,
     size: usize,
     sent: usize,
+    may_wait: bool,
 }
 
 impl Default for Outbox {
     fn default() -> Self {
-        Self { message: Aligned([0; CELL + MAX_PAYLOAD]), size: 0, sent: 0 }
+        Self { message: Aligned([0; CELL + MAX_PAYLOAD]), size: 0, sent: 0, may_wait: false }
     }
 }
 
 impl Outbox {
     pub fn cell(&self) -> Option<&[u8]> {
         (self.sent < self.size).then(|| &self.message.0[self.sent..][..CELL])
+    }
+
+    /// Whether the host has nothing to do about this message, and so need not be woken for it.
+    pub fn may_wait(&self) -> bool {
+        self.may_wait
+    }
+
+    pub(crate) fn let_wait(&mut self, may_wait: bool) {
+        self.may_wait = may_wait;
     }
 
     pub fn advance(&mut self) {
@@ -67,6 +77,7 @@ impl Outbox {
         header.encode(&mut self.message.0, crc);
         self.size = header.message_size();
         self.sent = 0;
+        self.may_wait = false;
         self.message.0[CELL + payload_length..self.size].fill(0);
     }
 }

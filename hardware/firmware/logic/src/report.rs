@@ -11,7 +11,7 @@ use crate::ring::BUFFER_SIZE;
 use crate::step::MAX_STEPS;
 
 const PROTOCOL_VERSION: u16 = 1;
-const NO_INITIATOR: u8 = 0xFF;
+pub(crate) const NO_INITIATOR: u8 = 0xFF;
 
 /// The longest extended message.
 pub const MAX_MESSAGE: usize = 258;
@@ -98,7 +98,7 @@ pub struct Lines {
 pub enum Report<'a> {
     Welcome { nonce: u32, identity: &'a Identity, abilities: u32, time: u32 },
     Configured(Option<Board>),
-    Selected { selected: &'a Selected, messages: &'a [u8] },
+    Selected { selected: &'a Selected, messages: &'a [u8], is_prepared: bool },
     Data { turn: u32 },
     Pong { token: u32, time: u32 },
     Ballast,
@@ -107,6 +107,8 @@ pub enum Report<'a> {
     Credit { turn: u32, consumed: u32 },
     Reset { time: u32 },
     Fault(Fault),
+    Withdrawn,
+    Stocked { turn: u32, stored: u32 },
     Attempt { turn: u32, attempt: Attempt, lost_arbitrations: u16 },
     Followed { followed: &'a Followed, messages: &'a [u8] },
     Listening(bool),
@@ -127,6 +129,8 @@ impl Report<'_> {
             Self::Credit { .. } => 0x89,
             Self::Reset { .. } => 0x8A,
             Self::Fault(_) => 0x8B,
+            Self::Withdrawn => 0x90,
+            Self::Stocked { .. } => 0x91,
             Self::Attempt { .. } => 0xA0,
             Self::Followed { .. } => 0xB0,
             Self::Listening(_) => 0xC0,
@@ -146,10 +150,12 @@ impl Report<'_> {
                 .u32(time)
                 .bytes(&identity.source_hash),
             Self::Configured(board) => fields.u8(board_code(board)),
-            Self::Selected { selected, messages } => fields
+            Self::Selected { selected, messages, is_prepared } => fields
                 .u32(selected.next_turn)
                 .u8(selected.stop as u8)
-                .u8(u8::from(selected.attention) | (u8::from(selected.attention_at_selection) << 1))
+                .u8(u8::from(selected.attention)
+                    | (u8::from(selected.attention_at_selection) << 1)
+                    | (u8::from(is_prepared) << 2))
                 .bytes(&[selected.target, selected.initiator.unwrap_or(NO_INITIATOR)])
                 .u32(selected.selection_time)
                 .u32(selected.command_time)
@@ -160,7 +166,7 @@ impl Report<'_> {
                 .bytes(&selected.cdb),
             Self::Data { turn } => fields.u32(turn),
             Self::Pong { token, time } => fields.u32(token).u32(time),
-            Self::Ballast | Self::Heard => fields,
+            Self::Ballast | Self::Heard | Self::Withdrawn => fields,
             Self::Lines(lines) => fields
                 .u32(lines.time)
                 .u32(lines.levels.asserted)
@@ -181,7 +187,9 @@ impl Report<'_> {
                     .u16(received.len() as u16);
                 outcome.start_times.iter().fold(fields, |fields, &time| fields.u32(time)).bytes(received)
             }
-            Self::Credit { turn, consumed } => fields.u32(turn).u32(consumed),
+            Self::Credit { turn, consumed: total } | Self::Stocked { turn, stored: total } => {
+                fields.u32(turn).u32(total)
+            }
             Self::Reset { time } => fields.u32(time),
             Self::Fault(fault) => fields.u8(fault as u8),
             Self::Attempt { turn, attempt, lost_arbitrations } => fields

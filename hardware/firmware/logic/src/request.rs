@@ -5,10 +5,13 @@ use heapless::Vec;
 use crate::Fault;
 use crate::call::Call;
 use crate::fields::Reader;
+use crate::payload::Payload;
 use crate::receiver::Frame;
 use crate::step::{MAX_STEPS, Step};
 
 pub const HELLO: u8 = 0x01;
+const SCRIPT: u8 = 0x03;
+const DATA: u8 = 0x04;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Script {
@@ -36,11 +39,11 @@ pub enum Request<'a> {
     Script {
         turn: u32,
         script: Reader<'a>,
-        data: &'a [u8],
+        data: Payload<'a>,
     },
     Data {
         turn: u32,
-        data: &'a [u8],
+        data: Payload<'a>,
     },
     Ping {
         token: u32,
@@ -49,6 +52,12 @@ pub enum Request<'a> {
     Ballast,
     Probe,
     Bootloader,
+    Prepare(Reader<'a>),
+    Expect {
+        turn: u32,
+        commands: Reader<'a>,
+    },
+    Withdraw,
     Call(Call),
     Cancel {
         turn: u32,
@@ -60,11 +69,17 @@ pub enum Request<'a> {
 }
 
 impl<'a> Request<'a> {
+    pub fn ends_series(&self) -> bool {
+        matches!(self, Self::Withdraw | Self::Configure(_) | Self::Call(_) | Self::Listen(_) | Self::ResetBus)
+    }
+
     pub fn decode(frame: &Frame<'a>) -> Result<Self, Fault> {
-        if frame.header.encoding != 0 {
-            return Err(Fault::Unsupported);
-        }
-        let data = frame.payload;
+        let is_packed = match (frame.header.encoding, frame.header.code) {
+            (0, _) => false,
+            (1, SCRIPT | DATA) => true,
+            _ => return Err(Fault::Unsupported),
+        };
+        let data = Payload { bytes: frame.payload, is_packed };
         let mut body = Reader::new(frame.body, &[]);
         let mut fields = Reader::new(frame.body, frame.payload);
         Ok(match frame.header.code {
@@ -74,12 +89,15 @@ impl<'a> Request<'a> {
                 Self::Hello { nonce: fields.u32()? }
             }
             0x02 => Self::Configure(fields),
-            0x03 => Self::Script { turn: body.u32()?, script: body, data },
-            0x04 => Self::Data { turn: body.u32()?, data },
+            SCRIPT => Self::Script { turn: body.u32()?, script: body, data },
+            DATA => Self::Data { turn: body.u32()?, data },
             0x05 => Self::Ping { token: fields.u32()?, ballast: fields.u32()? },
             0x06 => Self::Ballast,
             0x07 => Self::Probe,
             0x08 => Self::Bootloader,
+            0x10 => Self::Prepare(fields),
+            0x11 => Self::Expect { turn: fields.u32()?, commands: fields },
+            0x12 => Self::Withdraw,
             0x20 => Self::Call(Call::read(&mut fields, true)?),
             0x21 => Self::Cancel { turn: fields.u32()? },
             0x30 => Self::Call(Call::read(&mut fields, false)?),

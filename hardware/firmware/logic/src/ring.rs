@@ -78,6 +78,28 @@ impl<'a> Ring<'a> {
         }
     }
 
+    /// Shows `visit` the last `history` bytes that were written, and the next free bytes. `None` unless all lie in one
+    /// piece.
+    pub(crate) fn prepare_after<T>(
+        &self,
+        history: usize,
+        length: usize,
+        visit: impl FnOnce(&[u8], &mut [u8]) -> T,
+    ) -> Option<T> {
+        assert!(length <= self.room() as usize);
+        let (start, unbroken) = first_piece(self.written(), length as u32);
+        // SAFETY: both lie inside the storage, and apart. All before `start` has been written since the ring was cleared,
+        // and the reader only reads. The rest is free, and is given a value here.
+        (history <= start && unbroken == length).then(|| unsafe {
+            let next = self.bytes.add(start);
+            next.write_bytes(0, length);
+            visit(
+                core::slice::from_raw_parts(next.sub(history), history),
+                core::slice::from_raw_parts_mut(next, length),
+            )
+        })
+    }
+
     /// Hands over bytes that `prepare` has filled.
     pub(crate) fn commit(&self, length: usize) {
         self.written.store(self.written().wrapping_add(length as u32), Release);

@@ -137,9 +137,11 @@ pub struct Shared<'a> {
     jobs: Queue<Job, JOBS>,
 }
 
+pub(crate) type Orders<'a> = Producer<'a, Order, ORDERS>;
+
 pub struct LinkSide<'a> {
     pub(crate) state: &'a State<'a>,
-    pub(crate) orders: Producer<'a, Order, ORDERS>,
+    pub(crate) orders: Orders<'a>,
     pub(crate) events: Consumer<'a, InEpoch<News>, EVENTS>,
     pub(crate) bytes: Consumer<'a, Received, EVENTS>,
     pub(crate) configs: Producer<'a, InEpoch<Config>, CONFIGS>,

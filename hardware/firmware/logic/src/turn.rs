@@ -3,7 +3,6 @@
 use crate::Fault;
 use crate::cell::MAX_PAYLOAD;
 use crate::follow::Follow;
-use crate::platform::Platform;
 use crate::request::Script;
 use crate::ring::Ring;
 use crate::step::{MAX_STEPS, Step};
@@ -49,6 +48,16 @@ impl Turn {
         }
     }
 
+    /// A prepared reply, whose data is next in the buffer.
+    pub fn prepared(number: u32) -> Self {
+        let direction = Some(Direction::FromHost);
+        Self { has_buffer: true, direction, complete: true, ..Self::new(number, Role::Target) }
+    }
+
+    pub fn is_unscripted(&self) -> bool {
+        self.steps == 0 && !self.has_data
+    }
+
     pub fn moves_data(&self) -> bool {
         self.direction.is_some()
     }
@@ -91,19 +100,6 @@ impl Turn {
         self.set_direction(Direction::FromHost)
     }
 
-    pub fn store<P: Platform>(data: &[u8], ring: &Ring) -> Result<(), Fault> {
-        // In a turn whose data goes to the host, the ring is the bus core's to write.
-        if data.is_empty() {
-            return Ok(());
-        }
-        if data.len() > ring.room() as usize {
-            return Err(Fault::Overrun);
-        }
-        ring.prepare(data.len(), |piece, place| P::copy(&data[place], piece));
-        ring.commit(data.len());
-        Ok(())
-    }
-
     /// The total to tell the host in a `credit`, if one is due.
     pub fn take_credit(&mut self, ring: &Ring) -> Option<u32> {
         let consumed = ring.read();
@@ -120,6 +116,10 @@ impl Turn {
         let held = ring.held() as usize;
         let due = held >= MAX_PAYLOAD || (held > 0 && (ended || ring.is_starved(ring.read())));
         (due && self.direction == Some(Direction::ToHost)).then_some(held.min(MAX_PAYLOAD))
+    }
+
+    pub fn await_data(&mut self) -> Result<(), Fault> {
+        self.set_direction(Direction::FromHost)
     }
 
     fn set_direction(&mut self, direction: Direction) -> Result<(), Fault> {

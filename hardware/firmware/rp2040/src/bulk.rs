@@ -1,5 +1,4 @@
-//! Checksums and copies by DMA, at a word a cycle. A whole payload must be checked and stored in the 50 µs that the next
-//! USB packet takes to arrive, or the one after it is refused.
+//! Checksums and copies by DMA, at a word a cycle.
 
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst, compiler_fence};

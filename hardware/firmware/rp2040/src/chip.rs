@@ -27,6 +27,8 @@ blocks! {
     resets: RESETS,
     sio: SIO,
     timer: TIMER,
+    usb: USBCTRL_REGS,
+    usb_ram: USBCTRL_DPRAM,
     watchdog: WATCHDOG,
 }
 
@@ -73,6 +75,8 @@ pub fn guard_stack() {
 
 pub fn start_blocks() {
     end_reset(|w| w.busctrl().clear_bit().dma().clear_bit().pio0().clear_bit().pio1().clear_bit());
+    // The HAL's workaround for erratum RP2040-E5 reads the chip's revision.
+    end_reset(|w| w.sysinfo().clear_bit());
     // The bus core has the deadlines.
     busctrl().bus_priority().write(|w| w.proc1().set_bit());
     // Whoever restarts the chip, all but the oscillators start afresh.

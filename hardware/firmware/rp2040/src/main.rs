@@ -9,10 +9,12 @@ mod chip;
 mod dma;
 mod early;
 mod edges;
+mod endpoints;
 mod handshake;
 mod pins;
 mod port;
 mod reset;
+mod serial;
 mod sleep;
 mod state_machine;
 mod usb;
@@ -53,9 +55,10 @@ static BUS_CORE_STACK: Stack<4096> = Stack::new();
 static mut STORAGE: Storage = Storage::UNINITIALISED;
 
 #[entry]
+#[unsafe(link_section = ".once")]
 fn main() -> ! {
-    let mut chip = pac::Peripherals::take().unwrap();
     chip::guard_stack();
+    let mut chip = pac::Peripherals::take().unwrap();
     chip::start_blocks();
     let detected = boards::detect(early::levels_at_reset());
     let family = boards::Family::of(detected);

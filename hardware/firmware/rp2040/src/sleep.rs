@@ -1,4 +1,4 @@
-//! Sleeping until a peripheral, the other core or an alarm has news. The interrupts stay masked: becoming pending is
+//! Sleeping until a peripheral, the other core or an alarm has news. The interrupts may stay masked: becoming pending is
 //! enough to end a WFE.
 
 use rp2040_hal::pac::Interrupt;

@@ -3,28 +3,22 @@
 use core::mem::MaybeUninit;
 
 use rp2040_hal::fugit::MicrosDurationU32;
-use rp2040_hal::pac::Interrupt;
 use rp2040_hal::usb::UsbBus;
 use rp2040_hal::{Watchdog, rom_data};
 use scsibridge_logic::Fault;
-use scsibridge_logic::cell::{Aligned, CELL, Crc};
+use scsibridge_logic::cell::Crc;
 use scsibridge_logic::link::Link;
 use scsibridge_logic::platform::Platform;
 use scsibridge_logic::report::{Identity, Levels};
 use scsibridge_logic::shared::LinkSide;
-use usb_device::bus::UsbBusAllocator;
-use usb_device::prelude::*;
-use usbd_serial::{CdcAcmClass, USB_CLASS_CDC};
 
 use crate::boards::Family;
 use crate::port::HEARTBEAT;
+use crate::serial::Serial;
 use crate::sleep::{Alarm, Sleeper};
 use crate::{bulk, chip, pins};
 
-const USB_IDS: UsbVidPid = UsbVidPid(0x1209, 0x0001);
 const WATCHDOG_PERIOD: MicrosDurationU32 = MicrosDurationU32::secs(1);
-/// A Pico, its buffers and a terminator with every line asserted.
-const MAX_POWER_MA: usize = 500;
 
 struct Chip(Family);
 
@@ -62,34 +56,21 @@ impl Platform for Chip {
     }
 }
 
+#[inline(never)]
 pub fn serve(bus: UsbBus, side: LinkSide, identity: Identity, mut watchdog: Watchdog) -> ! {
-    let allocator = UsbBusAllocator::new(bus);
-    let mut serial = CdcAcmClass::new(&allocator, CELL as u16);
-    let mut device = UsbDeviceBuilder::new(&allocator, USB_IDS)
-        .strings(&[StringDescriptors::default().manufacturer("scsibridge").product("scsibridge")])
-        // Windows fails with a smaller endpoint 0.
-        .and_then(|builder| builder.max_packet_size_0(64)?.max_power(MAX_POWER_MA))
-        .unwrap()
-        .device_class(USB_CLASS_CDC)
-        // Abstract control model: with it, Windows loads its serial driver.
-        .device_sub_class(2)
-        .build();
-
+    let mut serial = Serial::open(bus);
     let mut link = Link::new(Chip(Family::of(identity.detected)), side, identity);
-    let sleeper = Sleeper::new(Alarm::LinkCore, &[Interrupt::USBCTRL_IRQ]);
-    let mut packet = Aligned([0; CELL]);
-    let mut transfer_is_open = false;
+    // The USB interrupt is taken, which ends a sleep too.
+    let sleeper = Sleeper::new(Alarm::LinkCore, &[]);
     let mut last_heartbeat = 0;
     watchdog.start(WATCHDOG_PERIOD);
 
     loop {
-        // This comes first because it re-arms the endpoint, and the next packet is only microseconds behind.
-        if let Ok(length) = serial.read_packet(&mut packet.0) {
-            link.receive(&packet.0[..length]);
-        }
-        device.poll(&mut [&mut serial]);
-        if device.state() == UsbDeviceState::Configured {
-            transmit(&mut serial, &mut link, &mut transfer_is_open);
+        let had_packet = serial.read(|packet| link.receive(packet));
+        if serial.is_configured() {
+            while link.next_cell().is_some() && serial.write(link.outbox()) {
+                link.cell_sent();
+            }
         } else {
             // Unplugged or asleep: the computer need not wait out the timeout.
             link.end_session(Fault::HostTimeout);
@@ -99,22 +80,9 @@ pub fn serve(bus: UsbBus, side: LinkSide, identity: Identity, mut watchdog: Watc
         if core::mem::replace(&mut last_heartbeat, heartbeat) != heartbeat {
             watchdog.feed();
         }
-        sleeper.sleep(u32::MAX);
-    }
-}
-
-fn transmit(serial: &mut CdcAcmClass<UsbBus>, link: &mut Link<Chip>, transfer_is_open: &mut bool) {
-    match link.next_cell() {
-        Some(cell) => {
-            if serial.write_packet(cell).is_ok() {
-                *transfer_is_open = true;
-                link.cell_sent();
-                // The next message is made while this packet waits for the host.
-                link.next_cell();
-            }
+        let patience_us = serial.attend();
+        if !had_packet {
+            sleeper.sleep(patience_us);
         }
-        // Cells are full packets, and the host's driver keeps them until a short one ends the transfer.
-        None if *transfer_is_open => *transfer_is_open = serial.write_packet(&[]).is_err(),
-        None => {}
     }
 }

@@ -15,6 +15,7 @@ use crate::platform::Platform;
 use crate::receiver::{Frame, Receiver};
 use crate::report::Identity;
 use crate::request::{Request, Script};
+use crate::series::Offer;
 use crate::shared::{InEpoch, LinkSide};
 
 const USUAL_HOST_TIMEOUT_US: u32 = 5_000_000;
@@ -82,6 +83,10 @@ impl<'a, P: Platform> Link<'a, P> {
         self.end.outbox.cell()
     }
 
+    pub fn outbox(&self) -> &Outbox {
+        &self.end.outbox
+    }
+
     pub fn cell_sent(&mut self) {
         self.end.outbox.advance();
     }
@@ -116,6 +121,9 @@ impl<P: Platform> End<'_, P> {
     fn obey(&mut self, request: Request) -> Result<(), Fault> {
         let session = self.session.as_mut().ok_or(Fault::Corrupt)?;
         let mut ask = |question| session.questions.push_back(question).map_err(|_| Fault::Overrun);
+        if request.ends_series() {
+            session.agenda.close_series();
+        }
         match request {
             Request::Configure(mut fields) => {
                 self.waiting_config = Some(Config::read(&mut fields)?);
@@ -123,9 +131,16 @@ impl<P: Platform> End<'_, P> {
                 self.apply_config()?;
             }
             Request::Script { turn, mut script, data } => {
-                session.agenda.script::<P>(turn, Script::read(&mut script)?, data, &mut self.side)?;
+                session.agenda.script(turn, Script::read(&mut script)?, data, &mut self.side, &mut self.platform)?;
             }
-            Request::Data { turn, data } => session.agenda.data::<P>(turn, data, &self.side)?,
+            Request::Data { turn, data } => session.agenda.data(turn, data, &self.side, &mut self.platform)?,
+            Request::Prepare(mut fields) => {
+                session.agenda.prepare(Offer::read(&mut fields)?, &mut self.side, &mut self.platform)?;
+            }
+            Request::Expect { turn, mut commands } => {
+                session.agenda.expect(turn, &mut commands, self.platform.now())?
+            }
+            Request::Withdraw => ask(Question::Withdraw)?,
             Request::Call(call) => {
                 session.check_call(&call)?;
                 session.agenda.call(call, &self.side)?;

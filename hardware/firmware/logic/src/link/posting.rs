@@ -59,6 +59,7 @@ impl<P: Platform> End<'_, P> {
 
     fn post_bus_news(&mut self) -> Option<()> {
         let session = self.session.as_mut()?;
+        session.agenda.check_lifetime(|| self.platform.now());
         let (ring, epoch) = (&self.side.state.ring, self.side.state.epoch.get());
         // Look for the event first: all the data that came before it is then in the ring.
         let has_event = self.side.events.peek().is_some_and(|event| event.epoch == epoch);
@@ -75,8 +76,7 @@ impl<P: Platform> End<'_, P> {
         if has_event {
             return self.post_event();
         }
-        let turn = session.agenda.open.as_mut()?;
-        let report = Report::Credit { turn: turn.number, consumed: turn.take_credit(ring)? };
+        let report = session.agenda.receipt_due(ring)?;
         self.outbox.post(session.stamp(), report, &mut self.platform);
         Some(())
     }
@@ -90,10 +90,15 @@ impl<P: Platform> End<'_, P> {
             news.event.next_turn(),
             if matches!(news.event, Event::Followed(_)) { Role::Initiator } else { Role::Target },
         );
+        let is_prepared = agenda.carry_series_past(&news.event, bytes, &mut self.side.orders);
+        if is_prepared {
+            self.platform.wake_bus_core();
+        }
+        let may_wait = agenda.has_series();
         let report = match &news.event {
             Event::Selected(selected) => {
                 agenda.is_fresh_from_reset = false;
-                Report::Selected { selected, messages: bytes }
+                Report::Selected { selected, messages: bytes, is_prepared }
             }
             Event::Outcome(outcome) => Report::Outcome { outcome, received: bytes },
             Event::Followed(followed) => Report::Followed { followed, messages: bytes },
@@ -112,6 +117,7 @@ impl<P: Platform> End<'_, P> {
             }
         };
         self.outbox.post(session.stamp(), report, &mut self.platform);
+        self.outbox.let_wait(may_wait);
         self.side.drop_event();
         Some(())
     }
@@ -130,6 +136,7 @@ impl<P: Platform> End<'_, P> {
                 let fill = |payload: &mut [u8]| payload.fill(0);
                 self.outbox.post_bulk(stamp, Report::Ballast, length as usize, fill, &mut self.platform);
             }
+            Question::Withdraw => self.outbox.post(stamp, Report::Withdrawn, &mut self.platform),
             Question::Probe => {
                 let lines = self.probe();
                 self.outbox.post(stamp, Report::Lines(&lines), &mut self.platform);

@@ -13,6 +13,7 @@ const MAX_UNANSWERED: usize = 32;
 pub enum Question {
     Ping { token: u32, ballast: u32 },
     Probe,
+    Withdraw,
 }
 
 pub struct Session {

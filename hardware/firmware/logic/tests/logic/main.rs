@@ -5,5 +5,6 @@ mod damage;
 mod far_end;
 mod roles;
 mod scripts;
+mod speed;
 mod vectors;
 mod wire;

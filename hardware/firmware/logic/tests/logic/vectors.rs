@@ -16,7 +16,20 @@ const NONCE: u32 = 0xDEAD_BEEF;
 const FROM_HOST: usize = 17;
 
 fn vectors() -> Vec<(&'static str, Vec<u8>)> {
-    let lines = include_str!("../../../../../firmware-protocol/vectors.txt").lines();
+    vectors_in(include_str!("../../../../../firmware-protocol/vectors.txt"))
+}
+
+pub fn cells(outbox: &mut Outbox) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while let Some(cell) = outbox.cell() {
+        bytes.extend(cell);
+        outbox.advance();
+    }
+    bytes
+}
+
+pub fn vectors_in(text: &str) -> Vec<(&str, Vec<u8>)> {
+    let lines = text.lines();
     let mut vectors = Vec::new();
     for word in lines.filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace) {
         if let Some(name) = word.strip_suffix(':') {
@@ -31,7 +44,7 @@ fn vectors() -> Vec<(&'static str, Vec<u8>)> {
     vectors
 }
 
-fn list<T: Clone, const N: usize>(items: &[T]) -> heapless::Vec<T, N> {
+pub fn list<T: Clone, const N: usize>(items: &[T]) -> heapless::Vec<T, N> {
     heapless::Vec::from_slice(items).unwrap()
 }
 
@@ -109,9 +122,9 @@ fn the_hosts_vectors_decode() {
             ("configure", Request::Configure(mut fields)) => check_configure(&Config::read(&mut fields).unwrap()),
             (_, Request::Script { turn, mut script, data }) => {
                 let Script { more, steps } = Script::read(&mut script).unwrap();
-                assert_eq!((turn, more, steps.to_vec(), data), expected_script(name));
+                assert_eq!((turn, more, steps.to_vec(), data.bytes), expected_script(name));
             }
-            ("data-to-board", Request::Data { turn: 7, data }) => assert_eq!(data, [0xE5; 65]),
+            ("data-to-board", Request::Data { turn: 7, data }) => assert_eq!(data.bytes, [0xE5; 65]),
             ("reselect", Request::Call(call)) => assert_eq!(call, RESELECTION),
             ("select", Request::Call(call)) => {
                 assert_eq!(call, Call { turn: 0x8000_0002, target: 2, prefill: 0, reselects: false, ..RESELECTION });
@@ -181,8 +194,8 @@ fn the_boards_vectors_encode() {
     let reports: [(Report, &[u8]); 16] = [
         (Report::Welcome { nonce: NONCE, identity: &identity, abilities: 1, time: 1000 }, &[]),
         (Report::Configured(Some(Board::BlueScsiV2Old)), &[]),
-        (Report::Selected { selected: &selected, messages: &[0x80] }, &[]),
-        (Report::Selected { selected: &long, messages: &messages }, &[]),
+        (Report::Selected { selected: &selected, messages: &[0x80], is_prepared: false }, &[]),
+        (Report::Selected { selected: &long, messages: &messages, is_prepared: false }, &[]),
         (Report::Data { turn: 8 }, &[0xC0, 0xFF, 0xEE]),
         (Report::Pong { token: 5, time: 1000 }, &[]),
         (Report::Ballast, &[0, 0]),
@@ -206,11 +219,6 @@ fn the_boards_vectors_encode() {
             [] => outbox.post(stamp, report, &mut Zlib),
             _ => outbox.post_bulk(stamp, report, bulk.len(), |payload| payload.copy_from_slice(bulk), &mut Zlib),
         }
-        let mut bytes = Vec::<u8>::new();
-        while let Some(cell) = outbox.cell() {
-            bytes.extend(cell);
-            outbox.advance();
-        }
-        assert_eq!(&bytes, expected, "{name}");
+        assert_eq!(&cells(&mut outbox), expected, "{name}");
     }
 }

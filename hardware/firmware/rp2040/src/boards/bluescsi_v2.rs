@@ -46,7 +46,8 @@ pub const INITIATOR_WIRING: Wiring = Wiring {
 /// Takes the levels under the pull-downs that reset leaves, so nothing is driven to find out.
 ///
 /// Only new boards pull both I²C pins up. Taking a new board for old is harmless (REQ never comes), but the reverse
-/// would assert SEL, so anything odd, such as a serial adapter on an old board, is left to the user.
+/// would assert SEL, so anything odd is left to the user. One case cannot be told: an old board whose serial adapter
+/// pulls GPIO 16 up while bus-hold keeps 17 high.
 pub fn detect(levels: u32) -> Option<Board> {
     match (levels & (1 << I2C_DATA) != 0, levels & (1 << OLD_REQ_OUT) != 0) {
         (true, true) => Some(Board::BlueScsiV2New),

@@ -1,0 +1,78 @@
+/** speed.md, "Prepared replies". */
+import { bareLayout, type Layouts } from './codec.js';
+import { NO_INITIATOR } from './fields.js';
+import type { Step } from './messages.js';
+import { readStep, writeStep } from './steps.js';
+
+/** Commands that a series may be expecting at one time. */
+export const MAX_EXPECTED = 32;
+/** A series ends this long after its last `prepare` or `expect`. */
+export const SERIES_LIFETIME_MS = 1000;
+
+export interface Prepare {
+  type: 'prepare';
+  /** The open turn, whose number names the series from now on. */
+  turn: number;
+  target: number;
+  initiator: number | null;
+  attentionAtSelection: boolean;
+  messages: Uint8Array;
+  steps: readonly Step[];
+}
+
+export type PreparedHostMessage =
+  | Prepare
+  /** The CDBs are all of one length. */
+  | { type: 'expect'; turn: number; cdbs: readonly Uint8Array[] }
+  | { type: 'withdraw' };
+
+export type PreparedBoardMessage = { type: 'withdrawn' } | { type: 'stocked'; turn: number; stored: number };
+
+export const preparedHostLayouts: Layouts<PreparedHostMessage> = {
+  prepare: {
+    code: 0x10,
+    write({ turn, target, initiator, attentionAtSelection, messages, steps }, fields) {
+      fields
+        .u32(turn)
+        .u8(target)
+        .u8(initiator ?? NO_INITIATOR)
+        .flags(attentionAtSelection);
+      fields.u8(messages.length).bytes(messages).u8(steps.length);
+      for (const step of steps) writeStep(step, fields);
+    },
+    read(fields) {
+      const [turn, target, initiator] = [fields.u32(), fields.u8(), fields.u8()];
+      return {
+        turn,
+        target,
+        initiator: initiator === NO_INITIATOR ? null : initiator,
+        attentionAtSelection: fields.flags()(0),
+        messages: fields.bytes(fields.u8()),
+        steps: Array.from({ length: fields.u8() }, () => readStep(fields)),
+      };
+    },
+  },
+  expect: {
+    code: 0x11,
+    write({ turn, cdbs }, fields) {
+      const length = cdbs.at(0)?.length ?? 0;
+      if (cdbs.some((cdb) => cdb.length !== length)) throw new RangeError('expected CDBs must be of one length');
+      fields.u32(turn).u8(length).u8(cdbs.length);
+      for (const cdb of cdbs) fields.bytes(cdb);
+    },
+    read(fields) {
+      const [turn, length] = [fields.u32(), fields.u8()];
+      return { turn, cdbs: Array.from({ length: fields.u8() }, () => fields.bytes(length)) };
+    },
+  },
+  withdraw: bareLayout(0x12),
+};
+
+export const preparedBoardLayouts: Layouts<PreparedBoardMessage> = {
+  withdrawn: bareLayout(0x90),
+  stocked: {
+    code: 0x91,
+    write: ({ turn, stored }, fields) => fields.u32(turn).u32(stored),
+    read: (fields) => ({ turn: fields.u32(), stored: fields.u32() }),
+  },
+};
