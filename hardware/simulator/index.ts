@@ -26,3 +26,4 @@ export {
 } from './target/types.js';
 export type { Simulator, SimulatorOptions } from './types.js';
 export type { UsbCounts, UsbIdentity } from './usb/host.js';
+export { StandIn, type Answer } from './stand-in.js';

@@ -4,9 +4,9 @@ import type { Violation } from './bus/rules.js';
 import type { Timings } from './bus/stopwatch.js';
 import type { Computer, ComputerOptions } from './computer/types.js';
 import type { DiskOptions, Target, TargetOptions } from './target/types.js';
-import type { UsbCounts, UsbIdentity } from './usb/host.js';
+import type { UsbCounts, UsbIdentity, UsbOptions } from './usb/host.js';
 
-export interface SimulatorOptions {
+export interface SimulatorOptions extends UsbOptions {
   /** One of BOARD_NAMES or INITIATOR_BOARD_NAMES. Default 'bluescsi-v2'. */
   board?: string;
   /** The path of a UF2 file. Default: the one in this package. */
@@ -18,10 +18,6 @@ export interface SimulatorOptions {
   pace?: 'fast' | 'realTime';
   /** Simulated time stands still while this is true. It must not be true while the host waits for the board. */
   hostBusy?: () => boolean;
-  /** How often in a frame the USB host hands over what it has read, and starts writes. Default 1. */
-  usbTurnsPerFrame?: number;
-  /** Every OUT packet is refused once, as by a board that is slow to re-arm its endpoint. */
-  refuseEverySecondOut?: boolean;
   /** Delays the host's writes by the time that it is measured to take. Results then differ from run to run. */
   chargeHostTime?: boolean;
   /** Tells gaps inside a block from gaps between blocks in `timings`. Default 512. */

@@ -11,6 +11,8 @@ export interface BusSettings extends Readonly<BoardSettings> {
   readonly onlyCommandComplete: boolean;
   /** False keeps the bus through every command, as on a board that cannot reselect. */
   readonly disconnect: boolean;
+  /** False gives the board no prepared replies. */
+  readonly readAhead: boolean;
 }
 
 export const CDB_PREFIX_BYTE = 0x1f;
@@ -21,4 +23,5 @@ export const DEFAULT_BUS_SETTINGS: BusSettings = {
   cdbPrefix: false,
   onlyCommandComplete: false,
   disconnect: true,
+  readAhead: true,
 };

@@ -20,6 +20,8 @@ export class Nexus {
   cdbLun?: number;
   /** The command has gone to its unit, so the nexus can no longer change. */
   fixed: boolean = false;
+  /** A prepared reply has answered its command. */
+  foreseen: boolean = false;
 
   constructor(
     readonly target: Target,
@@ -59,8 +61,8 @@ export class Nexus {
   }
 
   get request(): TaskRequest {
-    const { initiator, tag, takesMessages, leavesBus, connection } = this;
+    const { initiator, tag, takesMessages, leavesBus, connection, foreseen } = this;
     const canDisconnect = this.identify?.mayDisconnect ?? false;
-    return { initiator, lun: this.lun ?? 0, tag, takesMessages, canDisconnect, leavesBus, connection };
+    return { initiator, lun: this.lun ?? 0, tag, takesMessages, canDisconnect, leavesBus, connection, foreseen };
   }
 }

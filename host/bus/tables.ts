@@ -1,6 +1,5 @@
 /** What a port must know of each target to take a selection, its opening messages and its CDB by itself. */
 import { CDB_PREFIX, type TargetTable } from '../../firmware-protocol/index.js';
-import { LUNS_PER_ID } from '../devices/drive.js';
 import { decodeIdentify, Message } from '../scsi/messages.js';
 import type { Chain } from '../target/chain.js';
 import type { Target } from '../target/target.js';
@@ -8,12 +7,6 @@ import { CDB_PREFIX_BYTE, type BusSettings } from './bus-settings.js';
 import { TAG_KINDS } from './responses.js';
 
 const BYTES = [...Array(256).keys()];
-const LUNS = [...Array(LUNS_PER_ID).keys()];
-
-/** Otherwise the port leaves each tag to the host, which knows the LUN. */
-function alwaysTakesTags(target: Target): boolean {
-  return LUNS.every((lun) => target.takesTags(lun));
-}
 
 function tableOf(target: Target, { cdbPrefix }: BusSettings): TargetTable {
   const { messages, firstMessages, reservedIdentifyBits } = target.busRules;
@@ -26,7 +19,8 @@ function tableOf(target: Target, { cdbPrefix }: BusSettings): TargetTable {
       cdbPrefix && opcode === CDB_PREFIX_BYTE ? CDB_PREFIX : target.cdbLength(opcode),
     ),
     firstMessages: takesIdentify ? BYTES.slice(Message.IDENTIFY).filter(acceptable) : [],
-    tagMessages: alwaysTakesTags(target) ? Object.keys(TAG_KINDS).map(Number) : [],
+    // Otherwise the port leaves each tag to the host, which knows the LUN.
+    tagMessages: target.alwaysTakesTags ? Object.keys(TAG_KINDS).map(Number) : [],
   };
 }
 
@@ -37,5 +31,5 @@ export function tablesOf(chain: Chain, settings: BusSettings): TargetTable[] {
 
 /** Differs whenever a command has changed the tables, and costs far less than they do. */
 export function tablesDigest(chain: Chain): string {
-  return chain.targets.map((target) => `${target.id}${alwaysTakesTags(target)}`).join();
+  return chain.targets.map((target) => `${target.id}${target.alwaysTakesTags}`).join();
 }

@@ -12,6 +12,7 @@ import { Nexus } from './nexus.js';
 import type { BusPort, Selection, Turn } from './port.js';
 import { DEFAULT_BUS_SETTINGS, type BusSettings } from './bus-settings.js';
 import { Presence } from './presence.js';
+import { ReadAhead } from './read-ahead.js';
 import { tablesDigest, tablesOf } from './tables.js';
 import { Tenures, type Tenure } from './tenures.js';
 
@@ -28,6 +29,8 @@ export class TargetRole extends EventEmitter<BusEvents> {
   private digest = '';
   private configured: Promise<void> = Promise.resolve();
   private readonly tenures: Tenures;
+  private readonly readAhead: ReadAhead;
+  private readonly neverCut = newCut().signal;
   /** The connections that have not finished, on the bus or off it. */
   private readonly open = new Map<Presence, Promise<void>>();
   private cut = newCut();
@@ -40,10 +43,13 @@ export class TargetRole extends EventEmitter<BusEvents> {
   ) {
     super();
     this.tenures = new Tenures(port, this);
+    this.readAhead = new ReadAhead(chain, port, settings.pauseBetweenBlocks);
     port.on('selected', (selection, turn) => {
-      const { signal } = this.cut;
+      // A prepared reply may have run to its end before a reset that the host hears of in the same breath.
+      const signal = turn?.prepared ? this.neverCut : this.cut.signal;
+      if (turn?.prepared) this.readAhead.begun();
       const connection = ++this.tenures.selections;
-      this.inOrder(turn, (tenure) => this.serve(selection, connection, tenure, signal));
+      this.inOrder(turn, (tenure) => this.serve(selection, turn, connection, tenure, signal));
     });
     port.on('lost', () => this.cutOff());
     port.on('reset', (time) => this.reset(time));
@@ -51,13 +57,19 @@ export class TargetRole extends EventEmitter<BusEvents> {
 
   /** The host is at work for the bus, and is not waiting for the port. Work off the bus does not count. */
   get busy(): boolean {
-    return this.tenures.busy;
+    return this.tenures.busy || this.readAhead.busy;
+  }
+
+  /** How many commands the port has answered with no round trip. */
+  get preparedReplies(): number {
+    return this.readAhead.hits;
   }
 
   /** Resolves when the drives answer selection. */
   start(): Promise<void> {
     this.onBus = true;
     this.tenures.callsBack = true;
+    this.readAhead.enabled = this.settings.readAhead;
     this.chain.on('reset', this.reconfigure);
     this.reconfigure();
     return this.configured;
@@ -69,6 +81,7 @@ export class TargetRole extends EventEmitter<BusEvents> {
    */
   async leave(graceMs: number = 0): Promise<void> {
     this.tenures.callsBack = false;
+    this.readAhead.stop();
     const away = [...this.open].flatMap(([presence, done]) => (presence.hasLeft ? done : []));
     if (away.length > 0) await within(graceMs, Promise.allSettled(away));
     for (const presence of this.open.keys()) presence.abandon();
@@ -91,16 +104,28 @@ export class TargetRole extends EventEmitter<BusEvents> {
     this.configured = this.port.configure(this.settings, tables);
   }
 
-  private async serve(selection: Selection, connection: number, tenure: Tenure, cut: AbortSignal): Promise<void> {
+  private async serve(
+    selection: Selection,
+    turn: Turn | undefined,
+    connection: number,
+    tenure: Tenure,
+    cut: AbortSignal,
+  ): Promise<void> {
     const target = this.chain.at(selection.target);
     let presence: Presence | undefined;
+    let nexus: Nexus | undefined;
     try {
+      const prepared = await this.readAhead.open(selection, connection, turn);
+      if (prepared !== undefined) tenure.wire.substitute(prepared);
       tenure.wire.open(selection, connection);
       if (target === undefined) return;
-      const nexus = new Nexus(target, selection, this.settings, connection, this.port.canReselect);
+      nexus = new Nexus(target, selection, this.settings, connection, this.port.canReselect);
+      nexus.foreseen = prepared !== undefined;
       presence = new Presence(tenure, nexus, this.tenures, this.port.bufferSize);
       await this.converse(selection, nexus, presence, cut);
     } finally {
+      this.readAhead.served(connection);
+      this.readAhead.close(connection, nexus?.leavesBus ?? false);
       const last = presence === undefined ? tenure : presence.tenure;
       try {
         await last?.wire.release();
@@ -116,6 +141,7 @@ export class TargetRole extends EventEmitter<BusEvents> {
       bufferSize: this.port.bufferSize,
       pauseBetweenBlocks: this.settings.pauseBetweenBlocks,
       afterCommand: () => {
+        this.readAhead.served(nexus.connection);
         if (tablesDigest(this.chain) !== this.digest) this.reconfigure();
       },
     };

@@ -34,7 +34,7 @@ export class Transfer {
   }
 
   static message(...message: number[]): Transfer {
-    const bytes = Uint8Array.from(message);
+    const bytes = new Uint8Array(message);
     return new Transfer({ type: 'messageIn', bytes }, bytes);
   }
 
@@ -57,19 +57,19 @@ export class Transfer {
   }
 
   get remainingStep(): Step {
-    return 'length' in this.step ? { ...this.step, length: this.step.length - this.moved } : this.step;
+    return 'length' in this.step && this.moved > 0
+      ? { ...this.step, length: this.step.length - this.moved }
+      : this.step;
   }
 
   get remainingData(): Uint8Array {
-    return this.step.type === 'dataIn' ? this.outgoing.subarray(this.moved) : NOTHING;
+    return this.step.type === 'dataIn' ? this.unmoved() : NOTHING;
   }
 
   /** Notes that `count` more bytes have moved, or all of them, and gives those bytes. */
   advance(count: number | 'all', received: Uint8Array): Uint8Array {
     const incoming = this.outgoing.length === 0;
-    const bytes = incoming
-      ? received
-      : this.outgoing.subarray(this.moved, count === 'all' ? undefined : this.moved + count);
+    const bytes = incoming ? received : this.unmoved(count === 'all' ? Infinity : count);
     if (incoming) this.parts.push(received);
     this.moved += bytes.length;
     this.finished = 'length' in this.step ? this.moved >= this.step.length : count === 'all' || this.moved > 0;
@@ -81,12 +81,19 @@ export class Transfer {
     this.finished = false;
     this.repeats++;
   }
+
+  /** Taking a part of a small array is dear, and nearly every transfer moves whole. */
+  private unmoved(most: number = Infinity): Uint8Array {
+    const { outgoing, moved } = this;
+    return moved === 0 && most >= outgoing.length ? outgoing : outgoing.subarray(moved, moved + most);
+  }
 }
 
 /** What a port needs to carry out the rest of these transfers. */
-export function scriptOf(transfers: readonly Transfer[]): { steps: Step[]; data: Buffer } {
+export function scriptOf(transfers: readonly Transfer[]): { steps: Step[]; data: Uint8Array } {
+  const parts = transfers.map((transfer) => transfer.remainingData).filter((part) => part.length > 0);
   return {
     steps: transfers.map((transfer) => transfer.remainingStep),
-    data: Buffer.concat(transfers.map((transfer) => transfer.remainingData)),
+    data: parts.length === 1 ? parts[0] : Buffer.concat(parts),
   };
 }

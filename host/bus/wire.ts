@@ -50,6 +50,11 @@ export class Wire {
     if (!this.held) this.freed(stop);
   }
 
+  /** Comes before any transfer. */
+  substitute(turn: Turn): void {
+    this.turn = turn;
+  }
+
   /** Takes up a reselection, whose turn the port began with these transfers. */
   resume(transfers: readonly Transfer[], time: number): void {
     this.inTurn = [...transfers];
@@ -107,8 +112,8 @@ export class Wire {
       const badParity = index === step && stop === 'parity';
       if (phase === 'busFree' || phase === 'pause' || (bytes.length === 0 && !badParity)) continue;
       if (phase !== 'messageOut') this.last = transfer;
-      const times = { startTime: startTimes[index] ?? endTime, endTime: startTimes[index + 1] ?? endTime };
-      this.events.emit('phase', { phase, ...times, bytes, badParity });
+      const [start, end] = [startTimes[index] ?? endTime, startTimes[index + 1] ?? endTime];
+      this.events.emit('phase', { phase, startTime: start, endTime: end, bytes, badParity });
     }
   }
 

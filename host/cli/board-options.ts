@@ -55,9 +55,15 @@ export function addBoardOptions(command: Command): Command {
 export async function simulatedRoute(
   { board, firmware, layout }: BoardFlags,
   hostBusy?: SimulatorOptions['hostBusy'],
+  options: SimulatorOptions = {},
 ): Promise<Required<Pick<Route, 'simulator'>> & Route> {
   const { startSimulator } = await import('../../hardware/simulator/index.js');
-  const simulator = await startSimulator({ board: board === false ? undefined : board, firmware, hostBusy });
+  const simulator = await startSimulator({
+    ...options,
+    board: board === false ? undefined : board,
+    firmware,
+    hostBusy,
+  });
   const name = firmware === undefined ? 'the simulated port' : `the simulated port (${firmware})`;
   const connect: Route['connect'] = async () => streamCable(name, simulator.openSerial());
   return { simulator, connect, layout, patience: SIMULATOR_PATIENCE };

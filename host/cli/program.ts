@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { UsageError, UserError } from '../errors.js';
 import { MediumError } from '../media/medium.js';
 import { printable } from '../text.js';
+import { addBench } from './bench.js';
 import { addConvert } from './convert.js';
 import { addCreate } from './create.js';
 import { addDemo } from './demo.js';
@@ -37,6 +38,7 @@ const SUBCOMMANDS = [
   addOverlay,
   addDemo,
   addDoctor,
+  addBench,
   addFirmware,
 ];
 

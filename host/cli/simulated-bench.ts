@@ -31,8 +31,8 @@ export async function simulatedBench(chain: Chain, options: BenchOptions): Promi
   const computer = simulator.addComputer(options.computer);
 
   const settle = async (ending: string, disconnects: number = 0): Promise<void> => {
-    // The computer sees a reset, or the end of a reselection, before the host has heard of it.
-    if (ending === 'reset' || disconnects > 0) await link.caughtUp();
+    // The computer sees a reset, a prepared reply or the end of a reselection before the host has heard of it.
+    if (ending === 'reset' || disconnects > 0 || chain.lease.held) await link.caughtUp();
     if (ending !== 'linked') await role.settled();
     const [violation] = simulator.violations;
     if (violation === undefined) return;

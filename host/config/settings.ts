@@ -33,6 +33,7 @@ export const busSettingsSchema = z
     cdbPrefix: yesOrNo,
     onlyCommandComplete: yesOrNo,
     disconnect: yesOrNo,
+    readAhead: yesOrNo,
     selectionDelayUs: microseconds,
     phaseDelayUs: microseconds,
     commandToDataDelayUs: microseconds,

@@ -1,13 +1,16 @@
 /** The board as a bus port. Once open, it stays so: after damage or a pulled cable it connects and configures again. */
 import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BOARDS, FIRST_HOST_TURN } from '../../firmware-protocol/index.js';
+import { BOARDS, FIRST_HOST_TURN, SERIES_LIFETIME_MS } from '../../firmware-protocol/index.js';
 import type { BoardMessage, BoardName, BusSettings, Configure, Lines } from '../../firmware-protocol/index.js';
-import type { TargetTable, Welcome } from '../../firmware-protocol/index.js';
+import type { Selected, Step, TargetTable, Welcome } from '../../firmware-protocol/index.js';
 import { Deferred, Turnstile } from '../bus/deferred.js';
 import type { AttemptReport, BusPort, PortEvents, Reselection } from '../bus/port.js';
+import type { Opening, Replies, Selection, Turn } from '../bus/port.js';
 import { errorMessage, UserError } from '../errors.js';
+import { BoardSeries } from './board-series.js';
 import { BoardTurn } from './board-turn.js';
+import { Packer } from './packer.js';
 import { ResetCount } from './reset-count.js';
 import { Session, USUAL_PATIENCE, type Cable, type Patience } from './session.js';
 
@@ -59,6 +62,8 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private configuration?: Configure;
   private turn?: BoardTurn;
   private waiting?: Waiting;
+  private series?: BoardSeries;
+  private packer!: Packer;
   private readonly waitingTurns = new Turnstile();
   private hostTurns = 0;
   private counting = false;
@@ -108,7 +113,7 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
     const { target, initiator, timeoutMs, prefill, steps, data, cancel } = reselection;
     return this.withWaitingTurn(async (number, session) => {
       if (cancel.aborted || !session.isOpen) return null;
-      const turn = new BoardTurn(number, session, this.bufferSize);
+      const turn = new BoardTurn(number, session, this.packer);
       const report = new Deferred<AttemptReport | null>();
       const withdraw = (): void => session.send({ type: 'cancel', turn: number });
       this.waiting = { turn, reselection, report };
@@ -118,6 +123,17 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
       cancel.addEventListener('abort', withdraw);
       return report.promise.finally(() => cancel.removeEventListener('abort', withdraw));
     });
+  }
+
+  get canPrepare(): boolean {
+    return this.welcome.abilities.includes('preparedReplies');
+  }
+
+  prepare(turn: Turn, selection: Selection, steps: readonly Step[], replies: Replies): Opening | undefined {
+    if (turn !== this.turn || !this.canPrepare) return undefined;
+    const series = new BoardSeries(this.turn.number, selection, steps, this.contact.session, this.packer);
+    this.series = series;
+    return { series, turn: (this.turn = series.open(replies)) };
   }
 
   async configure(settings: BusSettings, targets: readonly TargetTable[]): Promise<void> {
@@ -143,6 +159,8 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   private adopt(contact: Contact): void {
     this.contact = contact;
+    this.packer = new Packer(this.bufferSize, contact.welcome.abilities.includes('compression'));
+    this.endSeries();
     contact.session.on('message', (message) => this.dispatch(message)).on('ended', (reason) => this.lose(reason));
     // It may have ended in the very chunk that opened it.
     if (!contact.session.isOpen) this.lose('the session ended as it began');
@@ -151,24 +169,38 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   private dispatch(message: BoardMessage): void {
     const { turn } = this;
     if (message.type === 'attempt' && message.turn === this.waiting?.turn.number) return this.endWait(message);
+    if (message.type === 'stocked' && message.turn === this.series?.number) this.series.noteStocked(message.stored);
     if (message.type === 'reset') this.passOnReset(message.time);
-    if (message.type === 'selected') {
-      this.resets.add('ownSelections');
-      if (turn !== undefined) return this.contact.session.close('it reported a selection during a connection');
-      this.emit('selected', message, (this.turn = this.newTurn(message.nextTurn)));
-    }
+    if (message.type === 'selected') return this.select(message);
     if (!('turn' in message) || message.turn !== turn?.number) return;
     if (message.type === 'credit') turn.credit(message.consumed);
     if (message.type === 'data') turn.takeData(message.data);
     if (message.type === 'result') {
       const next = this.newTurn(message.nextTurn);
-      if (turn.conclude(message, next)) this.turn = next;
-      else this.contact.session.close('its result did not fit the script');
+      if (!turn.conclude(message, next)) return this.contact.session.close('its result did not fit the script');
+      this.turn = next;
+      if (turn.prepared) this.series?.noteResult(message);
     }
+  }
+
+  private select(message: Selected): void {
+    const { series, contact } = this;
+    this.resets.add('ownSelections');
+    if (this.turn !== undefined) return contact.session.close('it reported a selection during a connection');
+    if (message.prepared && !series?.waiting) return contact.session.close('it ran a reply that it was not given');
+    if (!message.prepared) this.endSeries();
+    this.turn = this.series?.begin(message.nextTurn) ?? this.newTurn(message.nextTurn);
+    this.emit('selected', message, this.turn);
+  }
+
+  private endSeries(): void {
+    this.series?.end();
+    this.series = undefined;
   }
 
   private passOnReset(time: number): void {
     this.resets.add('resets');
+    this.endSeries();
     this.emit('reset', time);
     // One report may stand for several resets.
     void this.countResets();
@@ -195,13 +227,15 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
   }
 
   private newTurn(number: number): BoardTurn | undefined {
-    return number === 0 ? undefined : new BoardTurn(number, this.contact.session, this.bufferSize);
+    return number === 0 ? undefined : new BoardTurn(number, this.contact.session, this.packer);
   }
 
   private lose(reason: string): void {
     this.turn?.end(null);
     this.turn = undefined;
     this.endWait(null);
+    // The board may not know yet. Only a new session, or time, shows that it holds no replies.
+    this.series?.endAfter(2 * SERIES_LIFETIME_MS);
     this.emit('lost');
     if (this.closing.signal.aborted) return;
     this.emit('notice', `Lost the board on ${this.name} (${reason}); waiting for it to come back.`);

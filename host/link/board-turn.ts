@@ -1,14 +1,18 @@
 /** One turn on the board, with its credits: firmware-protocol/README.md, "Bursts and credits". */
-import { dataMessages, scriptMessages, type Result, type Step } from '../../firmware-protocol/index.js';
+import { scriptMessages, type Data, type Result, type Step } from '../../firmware-protocol/index.js';
 import { Deferred } from '../bus/deferred.js';
 import type { Turn, TurnResult } from '../bus/port.js';
+import type { Packer, Payload } from './packer.js';
 import type { Session } from './session.js';
+
+const NOTHING = Buffer.alloc(0);
 
 export class BoardTurn implements Turn {
   ended: boolean = false;
+  readonly prepared: boolean = false;
   private readonly outcome = new Deferred<TurnResult | null>();
-  readonly result: Promise<TurnResult | null> = this.outcome.promise;
-  private readonly steps: Step[] = [];
+  result: Promise<TurnResult | null> = this.outcome.promise;
+  protected readonly steps: Step[] = [];
   private readonly dataOut: Uint8Array[] = [];
   private sent = 0;
   private consumed = 0;
@@ -16,25 +20,28 @@ export class BoardTurn implements Turn {
 
   constructor(
     readonly number: number,
-    private readonly session: Session,
-    private readonly bufferSize: number,
+    protected readonly session: Session,
+    private readonly packer: Packer,
   ) {}
 
   async send(steps: readonly Step[], data: Uint8Array, more: boolean): Promise<void> {
     if (this.ended) return;
     const end = this.sent + data.length;
-    const nextPart = (): Uint8Array => {
-      const start = data.length - (end - this.sent);
-      const part = data.subarray(start, start + this.consumed + this.bufferSize - this.sent);
-      this.sent += part.length;
-      return part;
+    const nextPart = (): Payload[] => {
+      const position = this.sent;
+      this.sent = Math.min(end, this.consumed + this.packer.bufferSize);
+      return this.packer.payloads(data, data.length - (end - position), data.length - (end - this.sent), position);
     };
+    const asData = (payload: Payload): Data => ({ type: 'data', turn: this.number, ...payload });
     this.steps.push(...steps);
-    this.session.send(...scriptMessages({ turn: this.number, steps, more, data: nextPart() }));
+    const scripts = scriptMessages({ turn: this.number, steps, more, data: NOTHING });
+    const [first, ...rest] = nextPart();
+    Object.assign(scripts[scripts.length - 1], first);
+    this.session.send(...scripts, ...rest.map(asData));
     while (this.sent < end) {
       await (this.roomMade = new Deferred()).promise;
       if (this.ended) return;
-      this.session.send(...dataMessages(this.number, nextPart()));
+      this.session.send(...nextPart().map(asData));
     }
   }
 
@@ -59,7 +66,7 @@ export class BoardTurn implements Turn {
     if (heldBus && step?.type === 'dataOut' && (data.length !== result.count || data.length > step.length))
       return false;
     if (result.stop === 'done' && result.step !== this.steps.length - 1) return false;
-    this.end({ ...result, next, received: data.length > 0 ? data : result.received });
+    this.end(Object.assign(result, { next, received: data.length > 0 ? data : result.received }));
     return true;
   }
 

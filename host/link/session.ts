@@ -42,7 +42,7 @@ interface SessionEvents {
   ended: [reason: string];
 }
 
-const ANSWERS = { configure: 'configured', ping: 'pong', probe: 'lines' } as const;
+const ANSWERS = { configure: 'configured', ping: 'pong', probe: 'lines', withdraw: 'withdrawn' } as const;
 type Question = Extract<HostMessage, { type: keyof typeof ANSWERS }>;
 type Answer<Q extends Question = Question> = Extract<BoardMessage, { type: (typeof ANSWERS)[Q['type']] }>;
 
@@ -89,7 +89,9 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** Credits bound what is in flight, so the stream's own buffer needs no watching. */
   send(...messages: HostMessage[]): void {
-    if (this.isOpen) this.cable.stream.write(Buffer.concat(messages.map((message) => this.end.encode(message))));
+    if (!this.isOpen) return;
+    const frames = messages.map((message) => this.end.encode(message));
+    this.cable.stream.write(frames.length === 1 ? frames[0] : Buffer.concat(frames));
   }
 
   /** Null if the session ends first. */

@@ -124,7 +124,7 @@ class Recording {
     if (phase === 'command') stretch.cdb = bytes;
     if (phase === 'status') stretch.status = bytes[0] ?? null;
     stretch.bus.endUs = endUs;
-    const info = { phase, startUs, endUs, bytes: bytes.length, ...carried(phase, bytes) };
+    const info = Object.assign({ phase, startUs, endUs, bytes: bytes.length }, carried(phase, bytes));
     append(stretch.bus, badParity ? { ...info, badParity } : info);
   }
 
@@ -156,7 +156,8 @@ class Recording {
     const { selection } = this;
     for (const stretch of this.stretches.splice(0, count)) {
       const record = stretch.record ?? this.unrun(selection, stretch);
-      this.deliver({ ...stretch, record, initiator: selection.initiator });
+      const { bus, cdb, status } = stretch;
+      this.deliver({ bus, cdb, status, record, initiator: selection.initiator });
     }
   }
 
@@ -180,7 +181,7 @@ function wordMessage(message: Uint8Array): string {
 
 export function carried(phase: PhaseEvent['phase'], bytes: Uint8Array): Pick<PhaseInfo, 'hex' | 'text'> {
   if (phase === 'dataIn' || phase === 'dataOut') return {};
-  const kept = bytes.subarray(0, LONGEST_MESSAGES);
+  const kept = Buffer.from(bytes).subarray(0, LONGEST_MESSAGES);
   const hex = toHex(kept);
   if (phase === 'command' || hex === '') return { hex };
   if (phase === 'status') return { hex, text: statusName(kept[0]) };

@@ -214,7 +214,7 @@ export class Monitor extends EventEmitter<MonitorEvents> {
   private command(record: CommandRecord, door: Pick<CommandEvent, 'via' | 'latencyUs'> & Partial<CommandEvent>): void {
     const worded = wordCommand(record);
     this.catalog.locate(worded);
-    this.publish({ type: 'command', number: ++this.commandCount, ...worded, ...door }, record.data);
+    this.announce({ type: 'command', time: this.time, number: ++this.commandCount, ...worded, ...door }, record.data);
   }
 
   private sessionNumber(name: string): number {
@@ -228,9 +228,12 @@ export class Monitor extends EventEmitter<MonitorEvents> {
     this.publish({ type: 'notice', text: text.slice(0, LONGEST_NOTICE) });
   }
 
-  private publish(unstamped: Unstamped, data?: readonly Uint8Array[]): void {
+  private publish(unstamped: Unstamped): void {
+    this.announce(Object.assign({ type: unstamped.type, time: this.time }, unstamped));
+  }
+
+  private announce(event: MonitorEvent, data?: readonly Uint8Array[]): void {
     if (this.closed) return;
-    const event: MonitorEvent = Object.assign({ type: unstamped.type, time: this.time }, unstamped);
     this.remember(event);
     this.emit('event', event, data);
     this.diagnostician?.see(event);

@@ -22,6 +22,7 @@ export interface Applicant {
 export function admission(applicant: Applicant, queue: TaskQueue, rules: QueueRules): Admission {
   const { request, opcode, linked, hasSense, queueStopped } = applicant;
   const { initiator, tag } = request;
+  if (request.foreseen) return 'beside';
   if (request.neverWaits && queue.tasks.some((task) => task.request !== undefined)) return Status.BUSY;
   // A network session has its own flow control and ordering, and its sense is never held.
   if (request.autosense) return 'queued';

@@ -3,6 +3,7 @@ import { EventEmitter } from 'node:events';
 import type { PeerCommand, PeerResult } from '../devices/command.js';
 import { ANONYMOUS_INITIATOR } from '../devices/command.js';
 import type { Drive } from '../devices/drive.js';
+import { Lease } from './lease.js';
 import { MemoryChannel } from './memory-channel.js';
 import { Target } from './target.js';
 import type { CommandRecord } from './task.js';
@@ -17,11 +18,17 @@ interface ChainEvents {
 
 export class Chain extends EventEmitter<ChainEvents> {
   readonly targets: Target[] = [];
+  readonly lease: Lease = new Lease();
   /** The way to real devices on the same cable, where the board has one. */
   outside?: (command: PeerCommand) => Promise<PeerResult>;
 
+  get idle(): boolean {
+    return this.targets.every((target) => target.idle);
+  }
+
   add(id: number, ...drives: Drive[]): Target {
     const target: Target = new Target(id, drives, {
+      lease: this.lease,
       askPeer: (command) => this.askPeer(command),
       record: (record) => this.emit('command', record),
       problem: (message) => this.emit('problem', message),

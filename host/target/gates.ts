@@ -61,7 +61,7 @@ const GATES: Record<Gate, (arrival: Arrival) => number | undefined> = {
 
   reservedBits({ command, rules, cdb }) {
     if (command === undefined) return undefined;
-    const checked = Uint8Array.from(cdb);
+    const checked = new Uint8Array(cdb);
     checked[command.cdb.length - 1] &= ~rules.ignoredControlBits;
     const stray = command.cdb.firstReservedBit(checked);
     if (stray !== undefined) throw invalidBit(stray);

@@ -4,12 +4,13 @@ import type { Device } from '../devices/device.js';
 import { senseOf, type Sense } from '../scsi/sense.js';
 import { admission, type Admission } from './admission.js';
 import { InitiatorStates } from './initiator-state.js';
+import type { Lease } from './lease.js';
 import { TaskQueue, type Place, type QueuedTask } from './task-queue.js';
 import type { TaskRequest } from './task.js';
 
 export class LogicalUnit {
   readonly initiators: InitiatorStates = new InitiatorStates(() => this.device.rules.stacksAttentions);
-  readonly queue: TaskQueue = new TaskQueue((request) => this.mayStart(request));
+  readonly queue: TaskQueue;
   reservation?: { readonly maker: Initiator; readonly holder: Initiator };
   /** The initiators whose sense stops the queue. */
   private readonly senseHolders = new Set<Initiator>();
@@ -18,10 +19,14 @@ export class LogicalUnit {
   constructor(
     readonly device: Device,
     readonly present: boolean,
+    lease: Lease,
   ) {
+    this.queue = new TaskQueue((request) => this.mayStart(request), lease);
     if (!present) return;
-    device.on('attention', (sense, except) => this.initiators.attendAll(sense, except));
-    device.on('deferredError', (sense, initiator) => (this.initiators.of(initiator).deferred = sense));
+    device.on('attention', (sense, except) => lease.whenFree(() => this.initiators.attendAll(sense, except)));
+    device.on('deferredError', (sense, initiator) =>
+      lease.whenFree(() => (this.initiators.of(initiator).deferred = sense)),
+    );
     this.announceReset();
   }
 

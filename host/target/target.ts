@@ -7,11 +7,13 @@ import { LUNS_PER_ID, type Drive } from '../devices/drive.js';
 import { UserError } from '../errors.js';
 import { groupOf } from '../scsi/cdb.js';
 import { IoProcess, type ProcessHost } from './io-process.js';
+import type { Lease } from './lease.js';
 import { LogicalUnit } from './logical-unit.js';
 import type { Outcome, TaskRequest } from './task.js';
 
 /** What a target needs of the chain that it is on. */
 export interface TargetHost extends Pick<ProcessHost, 'askPeer' | 'record' | 'problem'> {
+  readonly lease: Lease;
   /** A reset is over, so IDs and CDB lengths may have changed. */
   afterReset(): void;
 }
@@ -30,10 +32,10 @@ export class Target {
   ) {
     const devices = drives.flatMap((drive) => drive.devices);
     for (const device of devices) {
-      this.units.set(device, new LogicalUnit(device, true));
+      this.units.set(device, new LogicalUnit(device, true, host.lease));
       device.on('problem', (message) => host.problem(message));
     }
-    this.absentUnits = Array.from({ length: LUNS_PER_ID + 1 }, () => new LogicalUnit(devices[0], false));
+    this.absentUnits = Array.from({ length: LUNS_PER_ID + 1 }, () => new LogicalUnit(devices[0], false, host.lease));
     this.processHost = {
       id: () => this.id,
       askPeer: (command) => host.askPeer({ ...command, initiator: command.initiator ?? this.id }),
@@ -55,6 +57,10 @@ export class Target {
     return [...Array(LUNS_PER_ID).keys()].filter((lun) => this.deviceAt(lun) !== undefined);
   }
 
+  get idle(): boolean {
+    return this.allUnits.every(({ queue }) => queue.tasks.length === 0);
+  }
+
   deviceAt(lun: number): Device | undefined {
     for (const drive of this.drives) {
       const device = drive.deviceAt(lun);
@@ -70,6 +76,11 @@ export class Target {
 
   takesTags(lun: number): boolean {
     return this.unitAt(lun).device.rules.queue.taggedDepth > 0;
+  }
+
+  /** On every LUN: one that is absent answers as the first device does. */
+  get alwaysTakesTags(): boolean {
+    return this.drives.every(({ devices }) => devices.every(({ rules }) => rules.queue.taggedDepth > 0));
   }
 
   /** Null where the drive never disconnects. */
@@ -108,6 +119,9 @@ export class Target {
 
   /** Commands that arrive before this resolves wait for it. */
   async reset(cause: 'bus' | 'message'): Promise<void> {
+    const { lease } = this.host;
+    // A controller's own reset may move the LUN that a prepared reply was for.
+    if (lease.held) await new Promise<void>((resolve) => lease.whenFree(resolve));
     for (const drive of this.drives) drive.reset?.();
     await Promise.all(this.allUnits.map((unit) => unit.reset(cause)));
     this.host.afterReset();

@@ -2,6 +2,7 @@
  * The order in which one logical unit runs its tasks: one at a time, as they came, but HEAD OF QUEUE first. Simple
  * tasks are never reordered, which also meets every rule for ordered ones.
  */
+import type { Lease } from './lease.js';
 import type { TaskRequest } from './task.js';
 
 export interface QueuedTask {
@@ -29,8 +30,13 @@ export class TaskQueue {
   private readonly next: QueuedTask[] = [];
   private readonly waiting: QueuedTask[] = [];
 
+  private readonly resume = (): void => this.advance();
+
   /** @param mayStart false for waiting tasks that must stay where they are for now */
-  constructor(private readonly mayStart: (request: TaskRequest) => boolean) {}
+  constructor(
+    private readonly mayStart: (request: TaskRequest) => boolean,
+    private readonly lease: Lease,
+  ) {}
 
   /** The task that has the unit. */
   get running(): QueuedTask | undefined {
@@ -48,8 +54,10 @@ export class TaskQueue {
   }
 
   enter(task: QueuedTask, place: Place = 'queued'): void {
+    this.lease.activity++;
     // Nothing passes a reset or a change of medium, or it would answer from the state before it.
-    if (place === 'beside' && this.tasks.every(({ request }) => request !== undefined)) {
+    const mayPass = (): boolean => !this.lease.held && this.tasks.every(({ request }) => request !== undefined);
+    if (place === 'beside' && (task.request?.foreseen || mayPass())) {
       this.beside.add(task);
       return task.start();
     }
@@ -61,6 +69,7 @@ export class TaskQueue {
   }
 
   leave(task: QueuedTask): void {
+    this.lease.activity++;
     this.beside.delete(task);
     if (this.current === task) this.current = undefined;
     else this.dequeue(task);
@@ -69,7 +78,9 @@ export class TaskQueue {
 
   /** Aborts the initiators' live tasks that `chosen` picks, and gives their requests. */
   abort(chosen: (request: TaskRequest) => boolean): TaskRequest[] {
-    const victims = this.tasks.filter(({ aborted, request }) => !aborted && request !== undefined && chosen(request));
+    const victims = this.tasks.filter(
+      ({ aborted, request }) => !aborted && request !== undefined && !request.foreseen && chosen(request),
+    );
     // They all go first, or aborting the running one would start the next.
     for (const task of victims) this.dequeue(task);
     for (const task of victims) task.abort();
@@ -77,6 +88,8 @@ export class TaskQueue {
   }
 
   advance(): void {
+    if (this.lease.held && this.ownWork.length + this.next.length + this.waiting.length > 0)
+      return this.lease.whenFree(this.resume);
     if (this.current !== undefined || this.beside.size > 0) return;
     const task =
       this.ownWork.at(0) ??

@@ -24,6 +24,8 @@ export interface TaskRequest {
   readonly autosense?: boolean;
   /** BUSY instead of any wait, for a drive that commands another: two such could wait on each other for ever. */
   readonly neverWaits?: boolean;
+  /** The holder of the chain's lease has answered it already, so it runs at once and no other task can clear it. */
+  readonly foreseen?: boolean;
 }
 
 /** Why a command is off the bus: it waits for its turn or for a RELEASE, it works, or its data crosses USB. */

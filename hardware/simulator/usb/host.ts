@@ -1,7 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { pipeOf, type UsbController } from '../chip/usb-controller.js';
 import { type Alarm, type Clock, Process, type Script } from '../clock.js';
-import type { SimulatorOptions } from '../types.js';
 import { Enumeration, UsbFailure, type UsbIdentity } from './enumeration.js';
 import { type EventLoop, PACKET_SIZE, Serial } from './serial.js';
 
@@ -26,6 +25,13 @@ export interface UsbCounts {
   readonly outMarginNs: number;
 }
 
+export interface UsbOptions {
+  /** How often in a frame the USB host hands over what it has read, and starts writes. Default 1. */
+  usbTurnsPerFrame?: number;
+  /** Every OUT packet is refused once, as by a board that is slow to re-arm its endpoint. */
+  refuseEverySecondOut?: boolean;
+}
+
 interface Pipe {
   number: number;
   toggle: number;
@@ -46,7 +52,7 @@ export class UsbHost {
   constructor(
     private readonly clock: Clock,
     private readonly loop: EventLoop,
-    private readonly options: Pick<SimulatorOptions, 'usbTurnsPerFrame' | 'refuseEverySecondOut'>,
+    private readonly options: UsbOptions,
   ) {
     this.process = new Process(clock);
   }

@@ -38,6 +38,11 @@ export class CdRom extends Disk {
     return this.ready().medium.read(lba * this.blockSize - this.dataStart, blocks * this.blockSize);
   }
 
+  override foreseeable(lba: number, blocks: number): number {
+    const dataEnd = Math.floor((this.dataStart + super.mediumSize) / this.blockSize);
+    return Math.min(super.foreseeable(lba, blocks), dataEnd - lba);
+  }
+
   override stateSection<T extends object>(name: string, schema: z.ZodType<T>): StateSection<T> {
     return new DriveState().section(name, schema);
   }

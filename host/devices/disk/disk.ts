@@ -119,6 +119,18 @@ export class Disk extends Device {
     return this.ready().medium.read(lba * this.blockSize, blocks * this.blockSize);
   }
 
+  /** How many of these blocks, from the first, a READ is sure to give with nothing to report. */
+  foreseeable(lba: number, blocks: number): number {
+    const { blockSize } = this;
+    const fault = this.defects.faultsIn(lba * blockSize, blocks * blockSize).at(0);
+    return Math.min(blocks, this.blocks - lba, fault ? Math.floor(fault.offset / blockSize) - lba : blocks);
+  }
+
+  /** Like `readBlocks`, but leaves no trace in the drive. */
+  async peekBlocks(lba: number, blocks: number): Promise<Buffer> {
+    return this.readBlocks(lba, blocks);
+  }
+
   /** The caller ends the command with `commit`. */
   async writeBlocks(lba: number, data: Uint8Array): Promise<void> {
     const { medium, journal } = this.writable();

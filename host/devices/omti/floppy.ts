@@ -47,6 +47,10 @@ export class Floppy extends OmtiDisk {
     return this.ready().medium.read(this.offsetOf(lba), this.offsetOf(lba + blocks) - this.offsetOf(lba));
   }
 
+  override foreseeable(lba: number, blocks: number): number {
+    return this.offsetOf(lba + blocks) > this.mediumSize ? 0 : super.foreseeable(lba, blocks);
+  }
+
   /** A short sector is given as the start of a whole block. */
   override async writeBlocks(lba: number, data: Uint8Array): Promise<void> {
     const { blockSize } = this;

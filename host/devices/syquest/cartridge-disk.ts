@@ -100,6 +100,15 @@ export class CartridgeDisk extends Disk {
     return super.readBlocks(lba, blocks);
   }
 
+  /** Any read may be the one that overflows a counter, and then the next command must report that. */
+  override foreseeable(lba: number, blocks: number): number {
+    return this.modes.values(OPERATING_PAGE).reportOverflow ? 0 : super.foreseeable(lba, blocks);
+  }
+
+  override async peekBlocks(lba: number, blocks: number): Promise<Buffer> {
+    return super.readBlocks(lba, blocks);
+  }
+
   override recover(kind: FaultKind, purpose: 'read' | 'verify'): Recovery {
     const recovery = super.recover(kind, purpose);
     this.counters.add(recovery.sense?.name === 'unrecoveredReadError' ? 'uncorrectable' : 'correctable');
