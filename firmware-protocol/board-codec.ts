@@ -3,7 +3,7 @@ import { ballastLayout, Codec, dataLayout, type Layout } from './codec.js';
 import { fromBits, NO_INITIATOR, SCSI_IDS, toBits } from './fields.js';
 import { ABILITIES, BOARDS, FAULT_CAUSES, LINES, STOPS } from './messages.js';
 import type { BoardMessage, Lines, Result, Selected, Welcome } from './messages.js';
-import { preparedBoardLayouts } from './prepared.js';
+import { preparedBoardLayouts } from './prepared-codec.js';
 import { roleBoardLayouts } from './role-codec.js';
 
 export const WELCOME_CODE = 0x81;

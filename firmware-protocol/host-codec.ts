@@ -2,7 +2,7 @@
 import { ballastLayout, bareLayout, Codec, dataLayout, type Layout } from './codec.js';
 import { fromBits, SCSI_IDS, toBits } from './fields.js';
 import { BOARDS, type Configure, type HostMessage, type Step, type TargetTable } from './messages.js';
-import { preparedHostLayouts } from './prepared.js';
+import { preparedHostLayouts } from './prepared-codec.js';
 import { roleHostLayouts } from './role-codec.js';
 import { readStep, writeStep } from './steps.js';
 

@@ -3,7 +3,6 @@ export { CELL_SIZE, frameSize, MAX_PAYLOAD } from './cells.js';
 export { BoardEnd, type Damaged, HostEnd, type WrongVersion } from './ends.js';
 export { hostCodec } from './host-codec.js';
 export * from './messages.js';
-export { MAX_EXPECTED, type Prepare, SERIES_LIFETIME_MS } from './prepared.js';
 export { encodeRecord, type BusRecord, RecordReader } from './records.js';
 export * from './role-messages.js';
 export { dataMessages, scriptMessages } from './steps.js';

@@ -1,5 +1,4 @@
 /** The vocabulary of the wire protocol. README.md gives each field's meaning and bytes. */
-import type { PreparedBoardMessage, PreparedHostMessage } from './prepared.js';
 import type { RoleBoardMessage, RoleHostMessage } from './role-messages.js';
 
 export const PROTOCOL_VERSION = 1;
@@ -128,6 +127,30 @@ export interface Ballast {
   type: 'ballast';
   data: Uint8Array;
 }
+
+/** Commands that a series may be expecting at one time. */
+export const MAX_EXPECTED = 32;
+/** A series ends this long after its last `prepare` or `expect`. */
+export const SERIES_LIFETIME_MS = 1000;
+
+export interface Prepare {
+  type: 'prepare';
+  /** The open turn, whose number names the series from now on. */
+  turn: number;
+  target: number;
+  initiator: number | null;
+  attentionAtSelection: boolean;
+  messages: Uint8Array;
+  steps: readonly Step[];
+}
+
+export type PreparedHostMessage =
+  | Prepare
+  /** The CDBs are all of one length. */
+  | { type: 'expect'; turn: number; cdbs: readonly Uint8Array[] }
+  | { type: 'withdraw' };
+
+export type PreparedBoardMessage = { type: 'withdrawn' } | { type: 'stocked'; turn: number; stored: number };
 
 export type HostMessage =
   | { type: 'hello'; version: number; nonce: number }

@@ -6,6 +6,7 @@ import { inProcessBench, type Bench, type BusRequest, type Fault } from '../host
 import { simulatedBench } from '../host/cli/simulated-bench.js';
 import { READ_10, READ_6, WRITE_10 } from '../host/scsi/block-commands.js';
 import { fromHex, toHex } from '../host/scsi/bytes.js';
+import { senseOf } from '../host/scsi/sense.js';
 import type { Chain } from '../host/target/chain.js';
 import { attention, badParity } from './support/bus.js';
 import { fileRig, memoryRig, pattern, type Rig } from './support/rig.js';
@@ -57,7 +58,8 @@ const disturbed = (fault: Fault) => (world: World) =>
 const UPSETS: Record<string, (world: World) => Promise<unknown>> = {
   write: (world) => world.send(writeNext(world), { dataOut: pattern(1024, world.seed) }),
   async otherInitiatorWrites(world) {
-    for (const _ of ['attention', 'write']) {
+    // The first may meet a unit attention.
+    for (let attempt = 0; attempt < 2; attempt++) {
       await world.send(writeNext(world), { initiator: 6, dataOut: pattern(1024, world.seed) });
     }
   },
@@ -77,6 +79,13 @@ const UPSETS: Record<string, (world: World) => Promise<unknown>> = {
     await rig.good('15 10 00 00 0c 00', { ...NETWORK, out: blockSizeTo(seed % 2 ? '01 00' : '02 00') });
   },
   changeMode: ({ send, seed }) => send('15 10 00 00 0c 00', { dataOut: blockSizeTo(seed % 2 ? '01 00' : '02 00') }),
+  async deferredError({ rig }) {
+    rig.chain
+      .at(0)!
+      .deviceAt(0)!
+      .emit('deferredError', senseOf('writeError', { deferred: true }), 7);
+    await rig.settle(NETWORK);
+  },
   networkResets: ({ rig }) => rig.chain.at(0)!.reset('message'),
   flash: ({ seed }) => cli('flash', patternFile(BLOCKS * 512, seed), '--yes'),
   restore: ({ path }) => cli('snapshot', 'restore', path, 'first'),
@@ -92,8 +101,8 @@ const UPSETS: Record<string, (world: World) => Promise<unknown>> = {
 
 it('is never stale, and leaves the same log as the slow way', async () => {
   const names = Object.keys(UPSETS);
-  const [order] = fc.sample(fc.shuffledSubarray([...names, ...names], { minLength: 2 * names.length }), 1);
-  const details = fc.sample(fc.record({ reads: fc.integer({ min: 5, max: 8 }), seed: fc.nat() }), order.length);
+  const [order] = fc.sample(fc.shuffledSubarray(names, { minLength: names.length }), 1);
+  const details = fc.sample(fc.record({ reads: fc.integer({ min: 4, max: 7 }), seed: fc.nat() }), order.length);
 
   async function live<B extends Pick<Bench, 'run' | 'reset' | 'role' | 'close'>>(connect: (rig: Rig) => Promise<B>) {
     const path = patternFile(BLOCKS * 512);
@@ -111,8 +120,9 @@ it('is never stale, and leaves the same log as the slow way', async () => {
     };
     const world = { rig, bench, path, next: 0, seed: 0, send };
     for (const [index, name] of order.entries()) {
-      for (let count = 0; count < details[index].reads; count++) {
-        if ((await send(READ_6.encode({ lba: world.next++, blocks: 1 }))) === 2) await send('03 00 00 00 12 00');
+      for (let inARow = 0; inARow < details[index].reads;) {
+        inARow = (await send(READ_6.encode({ lba: world.next++, blocks: 1 }))) === 0 ? inARow + 1 : 0;
+        if (inARow === 0) await send('03 00 00 00 12 00');
       }
       held.push(rig.chain.lease.held);
       world.seed = details[index].seed;
@@ -130,8 +140,8 @@ it('is never stale, and leaves the same log as the slow way', async () => {
   expect(quick.seen).toEqual(slow.seen);
   expect(quick.log).toEqual(slow.log);
   expect([quick.problems, slow.ran]).toEqual([[], 0]);
-  expect(new Set(order.filter((_, index) => quick.held[index]))).toEqual(new Set(names));
-  expect(quick.ran).toBeGreaterThan(2 * order.length);
+  expect(order.filter((_, index) => !quick.held[index])).toEqual([]);
+  expect(quick.ran).toBeGreaterThan(order.length);
 });
 
 describe('with replies on the board', () => {

@@ -1,32 +1,8 @@
 /** speed.md, "Prepared replies". */
 import { bareLayout, type Layouts } from './codec.js';
 import { NO_INITIATOR } from './fields.js';
-import type { Step } from './messages.js';
+import type { PreparedBoardMessage, PreparedHostMessage } from './messages.js';
 import { readStep, writeStep } from './steps.js';
-
-/** Commands that a series may be expecting at one time. */
-export const MAX_EXPECTED = 32;
-/** A series ends this long after its last `prepare` or `expect`. */
-export const SERIES_LIFETIME_MS = 1000;
-
-export interface Prepare {
-  type: 'prepare';
-  /** The open turn, whose number names the series from now on. */
-  turn: number;
-  target: number;
-  initiator: number | null;
-  attentionAtSelection: boolean;
-  messages: Uint8Array;
-  steps: readonly Step[];
-}
-
-export type PreparedHostMessage =
-  | Prepare
-  /** The CDBs are all of one length. */
-  | { type: 'expect'; turn: number; cdbs: readonly Uint8Array[] }
-  | { type: 'withdraw' };
-
-export type PreparedBoardMessage = { type: 'withdrawn' } | { type: 'stocked'; turn: number; stored: number };
 
 export const preparedHostLayouts: Layouts<PreparedHostMessage> = {
   prepare: {
