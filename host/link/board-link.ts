@@ -153,6 +153,8 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   async close(): Promise<void> {
     this.closing.abort();
+    // A recovery may be waiting for this session's answer.
+    this.contact.session.close('closed by the host');
     await this.recovery;
     await hangUp(this.contact);
   }
@@ -261,6 +263,7 @@ export class BoardLink extends EventEmitter<LinkEvents> implements BusPort {
 
   private async resume(contact: Contact): Promise<void> {
     this.adopt(contact);
+    if (this.closing.signal.aborted) return;
     // Before `configure`, so that no command finds the drives as they were before the reset.
     const lines = await this.probe();
     if (lines === null) return;
