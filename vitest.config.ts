@@ -1,24 +1,27 @@
 import { defineConfig } from 'vitest/config';
 
-const common = { setupFiles: ['test/support/seed.ts', 'test/support/runtime-folder.ts'], hookTimeout: 120_000 };
+function project(name: string, include: string, options: object = {}) {
+  const setupFiles = ['test/support/seed.ts', 'test/support/runtime-folder.ts'];
+  const common = { setupFiles, restoreMocks: true, unstubEnvs: true, hookTimeout: 120_000, testTimeout: 120_000 };
+  return { test: { ...common, name, include: [include], ...options } };
+}
+
+const SOURCES = '{firmware-protocol,host,hardware,scripts,test}';
 
 export default defineConfig({
   test: {
     // The default leaves a core free, which halves the speed of a two-core machine.
     maxWorkers: '100%',
     projects: [
-      {
-        test: {
-          ...common,
-          name: 'unit',
-          include: ['{firmware-protocol,host,hardware,scripts,test}/**/*.test.ts'],
-          exclude: ['test/{tools,samples}/**', '**/target/thumbv6m*/**'],
-          testTimeout: 120_000,
-          isolate: false,
-        },
-      },
-      { test: { ...common, name: 'tools', include: ['test/tools/**/*.test.ts'], testTimeout: 600_000 } },
-      { test: { ...common, name: 'samples', include: ['test/samples/**/*.test.ts'], testTimeout: 120_000 } },
+      // These files share their modules, which saves loading the product afresh for each.
+      project('unit', `${SOURCES}/**/*.test.ts`, {
+        exclude: ['test/{tools,samples}/**', '**/*.isolated.test.ts', '**/target/thumbv6m*/**'],
+        isolate: false,
+      }),
+      // A file that replaces a module cannot share.
+      project('isolated', `${SOURCES}/**/*.isolated.test.ts`),
+      project('tools', 'test/tools/**/*.test.ts', { testTimeout: 600_000 }),
+      project('samples', 'test/samples/**/*.test.ts'),
     ],
   },
 });
