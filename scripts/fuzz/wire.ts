@@ -60,8 +60,9 @@ class LooseBoard {
   private answer(message: HostMessage): void {
     const board = 'scsibridge-1';
     if (message.type === 'configure') this.say({ type: 'configured', board });
+    if (message.type === 'probe') this.say(LINES);
     if (message.type !== 'hello') return;
-    const abilities = ['target', 'reselection'] as const;
+    const abilities = ['target', 'reselection', 'preparedReplies', 'compression'] as const;
     const facts = { watchdogRestart: false, bufferSize: 131_072, time: 0, sourceHash: '00'.repeat(8) };
     this.sequence = 1;
     this.stream.push(this.end.welcome({ ...message, ...facts, type: 'welcome', board, abilities }, ++this.session));
@@ -99,9 +100,20 @@ const READ = selected('80', '08 00 00 01 01 00');
 const WRITE = selected('80', '0a 00 00 01 01 00');
 const BLOCK: BoardMessage = { type: 'data', turn: 1, data: Buffer.alloc(512, 7) };
 const COUNTS = { resets: 1, ownSelections: 2, otherSelections: 3, refusedSelections: 4 };
+const LINES: BoardMessage = { type: 'lines', time: 2, asserted: ['RST'], readable: ['RST'], otherIds: [3], ...COUNTS };
 
 const CONVERSATIONS: readonly BoardMessage[][] = [
   [READ, { type: 'credit', turn: 1, consumed: 512 }, result(1, 0, 3, 0)],
+  [
+    READ,
+    result(1, 0, 3, 0),
+    selected('80', '08 00 00 02 01 00', { nextTurn: 2 }),
+    result(2, 0, 3, 0),
+    { type: 'stocked', turn: 2, stored: 1024 },
+    selected('80', '08 00 00 03 01 00', { nextTurn: 3, prepared: true }),
+    result(3, 0, 3, 0),
+    { type: 'withdrawn' },
+  ],
   [WRITE, BLOCK, result(1, 2, 0, 512), result(2, 0, 2, 0)],
   [WRITE, result(1, 2, 0, 0, { stop: 'parity' }), result(2, 0, 2, 0)],
   [selected('c0 20 05', '28 00 00 00 00 01 00 00 01 00'), result(1, 0, 3, 0)],
@@ -119,7 +131,7 @@ const CONVERSATIONS: readonly BoardMessage[][] = [
   ],
   [
     { type: 'pong', token: 0, time: 1 },
-    { type: 'lines', time: 2, asserted: ['RST'], readable: ['RST', 'SEL'], otherIds: [3], ...COUNTS },
+    LINES,
     { type: 'heard', data: fromHex('0801020010000000000000008180 010002002000000000020000c0ff') },
     { type: 'fault', cause: 'overrun' },
     READ,

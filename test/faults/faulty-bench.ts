@@ -86,7 +86,7 @@ export async function faultyBench({ board, settings = {}, line = new Line(), bef
   );
   onTestFinished(() => door.close(0));
   const { simulator } = door.route;
-  const computer = simulator.addComputer({ selectionTimeoutNs: 2 * MS, patienceNs: 8000 * MS });
+  const computer = simulator.addComputer({ selectionTimeoutNs: 2 * MS });
   const run = (cdb: Uint8Array, more: Partial<Request> = {}) =>
     computer.run({ id: 0, messageOut: Uint8Array.of(0x80), cdb, ...more });
   let transfers = 0;

@@ -130,7 +130,7 @@ describe.each(sized(['bluescsi-v2'], ['bluescsi-v2', 'scsibridge-1']))('on %s', 
   });
 });
 
-it('a command that is disconnected when an outage comes never gets a status', LONG, async () => {
+it('a disconnected command is dropped with the session, and outlasts a freeze', LONG, async () => {
   const bench = await faultyBench({ board: 'scsibridge-1', settings: { hostTimeoutMs: HOST_TIMEOUT_MS } });
   const { computer, simulator, tripwire } = bench;
   for (const outage of sized([OUTAGES['USB pulled from a board with its own power']], Object.values(OUTAGES))) {
@@ -145,8 +145,11 @@ it('a command that is disconnected when an outage comes never gets a status', LO
     expect(simulator.bus.lines).toBe(0);
     await bench.inStep();
     await simulator.wait(10 * MS);
-    computer.forget(request);
-    expect(await outcome).toMatchObject({ status: null, messagesIn: fromHex('04') });
+    // The board times the host out only while the bus waits for it.
+    const outlasts = outage === OUTAGES['the host frozen'];
+    if (!outlasts) computer.forget(request);
+    const { status, messagesIn } = await outcome;
+    expect([messagesIn[0], status]).toEqual([0x04, outlasts ? Status.GOOD : null]);
     await bench.expectService();
     expect(computer.strays).toEqual([]);
   }

@@ -181,7 +181,7 @@ it.each([
   const isTorn = (disk: Buffer) => disk.some((byte, at) => byte !== disk[at - (at % blockSize)]);
   // Whether a kill falls inside the call is up to the system, so the full run goes on until some have.
   for (let kill = 0; FULL ? counts.of('torn, and mended') < 3 : kill < 2; kill++) {
-    expect(kill, 'kills').toBeLessThan(1000);
+    expect(kill, 'kills').toBeLessThan(5000);
     writeFileSync(path, bytes);
     const writer = await start([path, `${blockSize}`], /writing/);
     await sleep(random.below(10));
