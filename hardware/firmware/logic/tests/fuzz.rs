@@ -20,6 +20,12 @@ use wire::*;
 
 const HOST_TURN: u32 = 0x8000_0001;
 const PROBE: u8 = 0x07;
+const PREPARE: u8 = 0x10;
+const EXPECT: u8 = 0x11;
+const WITHDRAW: u8 = 0x12;
+const STOCKED: u8 = 0x91;
+/// In the type of an `Order`: its payload is in encoding 1.
+const PACKED: u8 = 0x80;
 /// `bootloader` and `resetBus`, which the stand-in for the chip does not have.
 const NEEDS_A_CHIP: [u8; 2] = [0x08, 0x32];
 const EDGES: [u32; 9] = [0, 1, 0xFF, 0x1000, 0xFFFF, 0x2_0000, 0x2_0001, 0x8000_0000, u32::MAX];
@@ -27,10 +33,16 @@ const EDGES: [u32; 9] = [0, 1, 0xFF, 0x1000, 0xFFFF, 0x2_0000, 0x2_0001, 0x8000_
 /// A type, a body and a payload.
 type Order = (u8, Vec<u8>, Vec<u8>);
 
+/// 64 bytes with a period of 8, as an LZ4 block of literals, a match and literals.
+fn packed(data: &[u8]) -> Vec<u8> {
+    let heading = [&[64, 0, 0, 0][..], &crc32fast::hash(data).to_le_bytes()].concat();
+    [&heading[..], &[0x8F], &data[..8], &[8, 0, 25, 0xC0], &data[52..]].concat()
+}
+
 /// Mostly what suits the board's last message.
 fn valid_orders(heard: u8, turn: u32, random: &mut Random) -> Vec<Order> {
     let (turn, waiting) = (turn.to_le_bytes(), HOST_TURN.to_le_bytes());
-    let data = random.bytes(64);
+    let data = random.bytes(8).repeat(8);
     let script = |turn: &[u8], more: u8, steps: &[&[u8]], data: &[u8]| {
         (SCRIPT, [turn, &[more], &steps.concat()].concat(), data.to_vec())
     };
@@ -40,10 +52,10 @@ fn valid_orders(heard: u8, turn: u32, random: &mut Random) -> Vec<Order> {
     let follow = |turn: &[u8]| (FOLLOW, [turn, &[1], &limits, &[1, 6, 0x80], &[0; 6]].concat(), vec![]);
     let settings = [&[0, 0x11][..], &[0; 8], &[50, 0, 0, 0], &[0; 4], &[1]].concat();
     let kind = match (heard, random.below(4)) {
-        (SELECTED | RESULT, 1..) => random.below(4),
+        (SELECTED | RESULT, 1..) => [0, 1, 2, 3, 10, 11][random.below(6)],
         (FOLLOWED, 1..) => 9,
         (CONFIGURED, 2..) => 6 + random.below(2),
-        _ => random.below(11),
+        _ => random.below(14),
     };
     match kind {
         0 => vec![script(&turn, 0, &[&read, &GOOD_ENDING], &data)],
@@ -58,6 +70,14 @@ fn valid_orders(heard: u8, turn: u32, random: &mut Random) -> Vec<Order> {
         7 => vec![call(SELECT, [7, 0]), follow(&waiting)],
         8 => vec![(CANCEL, waiting.to_vec(), vec![])],
         9 => vec![follow(&turn)],
+        10 => vec![(SCRIPT | PACKED, [&turn[..], &[0], &read, &GOOD_ENDING].concat(), packed(&data))],
+        11 => vec![
+            (PREPARE, [&turn[..], &[0, 7, 0, 0, 4], &read, &GOOD_ENDING].concat(), vec![]),
+            (EXPECT, [&turn[..], &[6, 1], &[0; 6]].concat(), vec![]),
+            (DATA_TO_BOARD | PACKED, turn.to_vec(), packed(&data)),
+            (DATA_TO_BOARD, turn.to_vec(), data),
+        ],
+        12 => vec![(WITHDRAW, vec![], vec![])],
         _ => vec![(LISTEN, vec![random.below(2) as u8, 16, 0, 0, 0], vec![])],
     }
 }
@@ -79,8 +99,8 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut Random) {
 fn send_mutated(host: &mut Host, (mut code, mut body, mut payload): Order, random: &mut Random) {
     match random.below(16) {
         0 => code = random.below(0x48) as u8,
-        1 => mutate(&mut payload, random),
-        2..7 => (0..=random.below(2)).for_each(|_| mutate(&mut body, random)),
+        1..4 => mutate(&mut payload, random),
+        4..8 => (0..=random.below(2)).for_each(|_| mutate(&mut body, random)),
         _ => {}
     }
     body.truncate(44);
@@ -89,7 +109,10 @@ fn send_mutated(host: &mut Host, (mut code, mut body, mut payload): Order, rando
     if floods || NEEDS_A_CHIP.contains(&code) {
         return;
     }
-    let mut bytes = host.encode(code, &body, &payload);
+    let mut bytes = host.encode(code & !PACKED, &body, &payload);
+    bytes[11] = u8::from(code & PACKED != 0);
+    let crc = crc32fast::hash(&bytes[..60]);
+    bytes[60..64].copy_from_slice(&crc.to_le_bytes());
     if random.below(32) == 0 {
         mutate(&mut bytes, random);
         // Completes a message that was cut short.
@@ -141,7 +164,7 @@ fn setting(name: &str, usual: u64) -> u64 {
 fn mutated_orders_never_panic_or_hang_the_board() {
     let mut random = Random(setting("FUZZ_SEED", 1).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1);
     let heard: BTreeSet<u8> = (0..setting("FUZZ_CASES", 500)).flat_map(|_| one_case(&mut random)).collect();
-    for code in [RESULT, DATA_TO_HOST, PONG, ATTEMPT, FOLLOWED, FAULT] {
+    for code in [RESULT, DATA_TO_HOST, PONG, ATTEMPT, FOLLOWED, STOCKED, FAULT] {
         assert!(heard.contains(&code), "no case got as far as a message of type {code:02X}");
     }
 }
