@@ -48,7 +48,7 @@ const SHORT_SOURCE_HASH: [u8; 8] = match u64::from_str_radix(SOURCE_HASH.split_a
     Err(_) => panic!("the source hash is not hex"),
 };
 
-static BUS_CORE_STACK: Stack<4096> = Stack::new();
+static BUS_CORE_STACK: Stack<3584> = Stack::new();
 
 /// Not cleared, which would take a long time on the ring oscillator.
 #[unsafe(link_section = ".uninit.storage")]

@@ -22,8 +22,8 @@ const USB_IDS: UsbVidPid = UsbVidPid(0x1209, 0x0001);
 const ABSTRACT_CONTROL_MODEL: u8 = 2;
 /// A Pico, its buffers and a terminator with every line asserted.
 const MAX_POWER_MA: usize = 500;
-/// Over 3 ms of packets, which outlasts the unpacking of a payload.
-const INCOMING: usize = 64;
+/// Over 6 ms of packets, which outlasts the unpacking of a payload and any backlog that the host allows.
+const INCOMING: usize = 128;
 const OUTGOING: usize = 4;
 /// How long cells that may wait are left in the host's driver, so that it is woken once for several.
 const GATHER_US: u32 = 5000;
