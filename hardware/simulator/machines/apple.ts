@@ -1,6 +1,6 @@
 import { fromHex } from '../../../host/scsi/bytes.js';
-import { GOOD, INQUIRY, insistOnSignature, type Driver } from './driver.js';
-import { insist, US, type Machine } from './machine.js';
+import { GOOD, INQUIRY, insistOnSignature, type Driver, type Machine } from './driver.js';
+import { insist, US } from './machine.js';
 
 const READ_BLOCK_0 = '08 00 00 00 01 00';
 

@@ -3,7 +3,7 @@ import { fromHex, toHex } from '../../../host/scsi/bytes.js';
 import type { Computer, Outcome, Request } from '../computer/types.js';
 import type { Simulator } from '../types.js';
 import { BusProbe } from './bus-probe.js';
-import { insist, type Machine } from './machine.js';
+import { insist, type Traits } from './machine.js';
 
 export const GOOD = 0x00;
 export const CHECK_CONDITION = 0x02;
@@ -14,6 +14,11 @@ const COMMAND_COMPLETE = 0x00;
 const TRIES = 3;
 
 type Extras = Pick<Request, 'dataOut' | 'faults' | 'polled'>;
+
+export interface Machine extends Traits {
+  /** What it does after power-on. It throws BootFailure where the real one would stop. */
+  start(driver: Driver): Promise<void>;
+}
 
 /** Blocks that a machine read or wrote. */
 export interface Extent {
@@ -39,7 +44,7 @@ export class Driver {
 
   constructor(
     private readonly simulator: Simulator,
-    private readonly machine: Machine,
+    private readonly machine: Traits,
     private readonly id: number,
   ) {
     this.computer = simulator.addComputer({ name: machine.name, patienceNs: 250e6, ...machine.wiring });

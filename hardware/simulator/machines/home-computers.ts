@@ -1,6 +1,6 @@
 import { CHECK_CONDITION, INQUIRY, insistOnGeometry, insistOnSignature, READ_CAPACITY } from './driver.js';
-import type { Driver } from './driver.js';
-import { IDENTIFY, insist, type Machine } from './machine.js';
+import type { Driver, Machine } from './driver.js';
+import { IDENTIFY, insist } from './machine.js';
 
 const RDB_BLOCKS = 16;
 

@@ -1,13 +1,13 @@
 import type { Simulator } from '../types.js';
 import { earlyMacPlus, macII, macPlus } from './apple.js';
-import { Driver, type Extent } from './driver.js';
+import { Driver, type Extent, type Machine } from './driver.js';
 import { amiga, atari, pc98, x68000 } from './home-computers.js';
-import type { Machine } from './machine.js';
 import { akai, asr10, emax, mpc60 } from './samplers.js';
 import { d9090, p2000c, sasiHost } from './sasi-hosts.js';
 import { next, sun, vax } from './workstations.js';
 
-export { BootFailure, type Machine } from './machine.js';
+export type { Machine } from './driver.js';
+export { BootFailure } from './machine.js';
 
 export const MACHINES = {
   macPlus,

@@ -1,9 +1,8 @@
 /** A machine is a model of a real computer, made from public reports. docs/computers.md gives the sources. */
 import type { ComputerOptions } from '../computer/types.js';
 import type { Limits } from './bus-probe.js';
-import type { Driver } from './driver.js';
 
-export interface Machine {
+export interface Traits {
   readonly name: string;
   /** The `--computer` preset that it needs. */
   readonly preset: string;
@@ -17,8 +16,6 @@ export interface Machine {
   readonly limits?: Limits;
   /** It resets the bus on any other message. */
   readonly onlyCommandComplete?: boolean;
-  /** What it does after power-on. It throws BootFailure where the real one would stop. */
-  start(driver: Driver): Promise<void>;
 }
 
 export class BootFailure extends Error {}

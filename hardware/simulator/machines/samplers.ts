@@ -1,6 +1,6 @@
 /** A sampler starts from its ROM, finds the disk, loads from it and saves to it. */
-import { READ_CAPACITY, TEST_UNIT_READY, type Driver } from './driver.js';
-import { insist, US, type Machine } from './machine.js';
+import { READ_CAPACITY, TEST_UNIT_READY, type Driver, type Machine } from './driver.js';
+import { insist, US } from './machine.js';
 
 const LATE_BSY_NS = 1000 * US;
 

@@ -1,6 +1,6 @@
 import { fromHex, toHex } from '../../../host/scsi/bytes.js';
-import { CHECK_CONDITION, TEST_UNIT_READY } from './driver.js';
-import { insist, US, type Machine } from './machine.js';
+import { CHECK_CONDITION, TEST_UNIT_READY, type Machine } from './driver.js';
+import { insist, US } from './machine.js';
 
 const SASI_HOST = {
   preset: 'sasi',

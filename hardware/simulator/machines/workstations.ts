@@ -1,6 +1,13 @@
 import { fromHex } from '../../../host/scsi/bytes.js';
-import { CHECK_CONDITION, INQUIRY, insistOnGeometry, insistOnSignature, READ_CAPACITY } from './driver.js';
-import { IDENTIFY, insist, type Machine } from './machine.js';
+import {
+  CHECK_CONDITION,
+  INQUIRY,
+  insistOnGeometry,
+  insistOnSignature,
+  READ_CAPACITY,
+  type Machine,
+} from './driver.js';
+import { IDENTIFY, insist } from './machine.js';
 
 const START_UNIT = '1b 00 00 00 01 00';
 
