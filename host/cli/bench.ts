@@ -60,7 +60,7 @@ async function benchWorkloads({ board, firmware }: BenchFlags, terminal: Termina
   terminal.warn('Measuring; this takes about a minute.');
   // These come first, so that the simulated runs meet a host that has been serving for a while.
   const hostAlone: Partial<Record<WorkloadName, Spread>> = {};
-  for (const name of ['randomRead', 'singleBlockRead'] as const) {
+  for (const name of ['randomRead', 'singleBlockRead', 'sequentialRead'] as const) {
     hostAlone[name] = spreadOf(await measureHost(await WORKLOADS[name](SHARES.hostAlone)));
   }
   const workloads: Figure[] = [];
