@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { inProcessBench, type Bench, type BusRequest, type Fault } from '../host/bus/in-process/index.js';
 import { simulatedBench } from '../host/cli/simulated-bench.js';
+import { memoryImage } from '../host/media/image.js';
 import { READ_10, READ_6, WRITE_10 } from '../host/scsi/block-commands.js';
 import { fromHex, toHex } from '../host/scsi/bytes.js';
 import { senseOf } from '../host/scsi/sense.js';
@@ -161,6 +162,43 @@ describe('with replies on the board', () => {
       expect(dataIn[0]).toBeGreaterThanOrEqual(acknowledged.filter((time) => time <= startNs).length);
     }
     expect([bench.role.preparedReplies > 30, rig.problems]).toEqual([true, []]);
+  });
+
+  it('reports a deferred error that arises between replies, before it reads ahead again', async () => {
+    const rig = await memoryRig('generic', pattern(BLOCKS * 512));
+    const bench = await onBoard(rig);
+    const runs = Array.from({ length: 30 }, (_, lba) => bench.run(read(lba)));
+    await runs[6];
+    expect(rig.chain.lease.held).toBe(true);
+    const disk = rig.chain.at(0)!.deviceAt(0)!;
+    disk.emit('deferredError', senseOf('writeError', { deferred: true }), 7);
+    const statuses = (await Promise.all(runs)).map(({ status }) => status);
+    expect([statuses.filter((status) => status !== 0), rig.problems]).toEqual([[2], []]);
+  });
+
+  it('gives the blocks that another drive has copied in', async () => {
+    const source = pattern(BLOCKS * 512, 2);
+    const rig = await memoryRig('generic', pattern(BLOCKS * 512));
+    await rig.add('q280', [{ image: memoryImage(source) }], 1).settle({ ...NETWORK, id: 1 });
+    const bench = await onBoard(rig);
+    await readOn(bench, 0, 6);
+    expect(rig.chain.lease.held).toBe(true);
+    // Q200 table 6-28: four blocks from block 0 of ID 1 to block 6 of ID 0.
+    const out = '11 000000 20 00 0000 00000004 00000000 00000006';
+    await rig.good('18 00 000014 00', { ...NETWORK, id: 1, out, canDisconnect: true });
+    expect([await readOn(bench, 6, 4), rig.problems]).toEqual([source.subarray(0, 4 * 512), []]);
+  });
+
+  it('reports a change of medium, and then reads the new one', async () => {
+    const { rig } = await startServed([patternFile(BLOCKS * 512)], { set: ['type=removable'] });
+    const bench = await onBoard(await rig.settle());
+    await readOn(bench, 0, 6);
+    expect(rig.chain.lease.held).toBe(true);
+    await cli('insert', patternFile(BLOCKS * 512, 2));
+    const { status } = await bench.run(read(6));
+    const { dataIn: sense } = await bench.run({ id: 0, cdb: fromHex('03 00 00 00 12 00') });
+    expect([status, sense[2], sense[12]]).toEqual([2, 6, 0x28]);
+    expect([await readOn(bench, 6, 4), rig.problems]).toEqual([pattern(10 * 512, 2).subarray(6 * 512), []]);
   });
 
   it('counts only the reads that the computer made', async () => {

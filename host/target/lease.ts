@@ -21,7 +21,8 @@ export class Lease {
     this.recall = undefined;
     const waiting = [...this.waiting];
     this.waiting.clear();
-    for (const work of waiting) work();
+    // It counts as activity again now: the replies that ran while it waited did not meet it, and vouch for no sequel.
+    for (const work of waiting) this.whenFree(work);
   }
 
   /** Runs `work` now, or at the release. */
