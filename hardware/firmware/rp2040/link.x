@@ -1,5 +1,6 @@
 /* The layout that cortex-m-rt expects, but with code and constants in RAM, where no flash cache miss can stall them.
-   Its reset handler copies them there as part of .data. What runs only at the start stays in flash. */
+   Its reset handler copies them there as part of .data. What runs only at the start, or for USB's control requests,
+   stays in flash. */
 
 MEMORY {
   BOOT2 : ORIGIN = 0x10000000, LENGTH = 0x100
@@ -25,7 +26,7 @@ SECTIONS {
     KEEP(*(.vector_table.exceptions))
     KEEP(*(.vector_table.interrupts))
     KEEP(*(.source_hash))
-    *(.Reset .early .once)
+    *(.Reset .early .once .seldom)
   } > FLASH
 
   .readings (NOLOAD) : { *(.readings) } > RAM

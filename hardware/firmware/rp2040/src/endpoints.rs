@@ -5,6 +5,8 @@
 
 use rp2040_hal::pac::USBCTRL_DPRAM;
 use scsibridge_logic::cell::{Aligned, CELL};
+use usb_device::class_prelude::{ControlOut, UsbBus, UsbClass};
+use usb_device::control::{Recipient, Request, RequestType};
 
 use crate::chip::{put, usb, usb_ram};
 
@@ -12,6 +14,9 @@ use crate::chip::{put, usb, usb_ram};
 const OUT: usize = 3;
 const IN: usize = 4;
 const BOTH: u32 = (1 << OUT) | (1 << IN);
+const OUT_ADDRESS: u16 = 0x01;
+const IN_ADDRESS: u16 = 0x82;
+const DATA_INTERFACE: u16 = 1;
 /// Among the causes of an interrupt.
 const BUFFER_DONE: u32 = 1 << 4;
 
@@ -52,6 +57,38 @@ pub fn write(cell: Option<&Aligned<CELL>>) -> bool {
     }
     hand_over(IN, (!state & DATA1) | FULL | cell.map_or(0, |_| CELL as u32));
     true
+}
+
+/// After some requests the host starts again from DATA0 (USB 2.0, sections 9.1.1.5 and 9.4.5). The stack answers them
+/// but leaves the toggles alone, so a packet would be dropped as a repeat.
+pub struct Toggles;
+
+impl<B: UsbBus> UsbClass<B> for Toggles {
+    fn control_out(&mut self, transfer: ControlOut<B>) {
+        let request = transfer.request();
+        if request.request_type != RequestType::Standard {
+            return;
+        }
+        let pipes: &[usize] = match (request.recipient, request.request, request.value, request.index) {
+            (Recipient::Endpoint, Request::CLEAR_FEATURE, Request::FEATURE_ENDPOINT_HALT, OUT_ADDRESS) => &[OUT],
+            (Recipient::Endpoint, Request::CLEAR_FEATURE, Request::FEATURE_ENDPOINT_HALT, IN_ADDRESS) => &[IN],
+            (Recipient::Device, Request::SET_CONFIGURATION, 1, _)
+            | (Recipient::Interface, Request::SET_INTERFACE, 0, DATA_INTERFACE) => &[OUT, IN],
+            _ => &[],
+        };
+        pipes.iter().copied().for_each(restart_toggle);
+    }
+}
+
+/// The host leaves the endpoint alone until its request is answered, so an armed buffer can be taken back.
+fn restart_toggle(pipe: usize) {
+    let state = control(pipe);
+    if state & AVAILABLE != 0 {
+        hand_over(pipe, state & (FULL | LENGTH));
+    } else {
+        // It is flipped as the endpoint is next armed.
+        put!(usb_ram().ep_buffer_control(pipe), state | DATA1);
+    }
 }
 
 fn control(pipe: usize) -> u32 {

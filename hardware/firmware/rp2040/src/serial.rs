@@ -147,8 +147,9 @@ impl Handler {
     }
 
     #[inline(never)]
+    #[unsafe(link_section = ".seldom")]
     fn poll_stack(&mut self) {
-        self.device.poll(&mut [&mut self.class]);
+        self.device.poll(&mut [&mut endpoints::Toggles, &mut self.class]);
         let is_configured = self.device.state() == UsbDeviceState::Configured;
         IS_CONFIGURED.store(is_configured, Release);
         if !is_configured {
