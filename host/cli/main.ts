@@ -1,6 +1,6 @@
 #!/usr/bin/env node
+import { setFlagsFromString } from 'node:v8';
 import { errorCode } from '../errors.js';
-import { runProgram } from './program.js';
 import { Terminal } from './terminal.js';
 
 /** The first Ctrl-C shuts down in order. The second ends the process at once. */
@@ -16,6 +16,11 @@ for (const stream of [process.stdout, process.stderr]) {
     if (!['EPIPE', 'EIO'].includes(errorCode(error) ?? '')) throw error;
   });
 }
+
+// Loading the program would grow V8's young generation to tens of megabytes, and dead transfer buffers would pile up
+// between its collections.
+setFlagsFromString('--semi-space-growth-factor=1');
+const { runProgram } = await import('./program.js');
 
 const terminal = new Terminal(process.stdin, process.stdout, process.stderr, interrupted);
 process.exitCode = await runProgram(process.argv.slice(2), terminal);

@@ -16,7 +16,6 @@ export class BufferSweeper {
   private leastHeld = Infinity;
 
   constructor() {
-    setFlagsFromString('--semi-space-growth-factor=1');
     setFlagsFromString('--expose-gc');
     this.collect = runInNewContext('gc');
   }
