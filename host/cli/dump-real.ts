@@ -23,7 +23,7 @@ const STAGES: Record<Stage, string> = { copy: 'Copying', narrow: 'Narrowing', sc
 const MOST_LISTED_RUNS = 24;
 
 function imagesOf(simulation: Simulation | undefined): string[] {
-  const devices = simulation?.chain.targets.flatMap(({ drives }) => drives.flatMap((drive) => drive.devices));
+  const devices = simulation?.chain.devices;
   return devices?.flatMap(({ image }) => image?.path ?? []) ?? [];
 }
 

@@ -15,7 +15,7 @@ export function resultAsJson({ status, dataIn, messagesIn }: BusOutcome): object
 
 function commandName({ id, cdb }: BusRequest, chain: Chain): string {
   if (cdb.length === 0) return 'messages alone';
-  const devices = chain.at(id)?.drives.flatMap((drive) => drive.devices) ?? [];
+  const devices = chain.at(id)?.devices ?? [];
   const own = devices.map((device) => device.command(cdb[0])?.cdb).find(Boolean);
   const layout = chain.targets.length === 0 ? foreignLayout(cdb) : own;
   return describeCdb({ cdb: resized(cdb, layout?.length ?? cdb.length), layout });

@@ -67,7 +67,7 @@ export async function withSession(
 
 async function noticesOf(description: Description, chain: Chain): Promise<string[]> {
   const all = [...description.notices];
-  for (const device of chain.targets.flatMap(({ drives }) => drives.flatMap(({ devices }) => devices))) {
+  for (const device of chain.devices) {
     const { image, notices } = device;
     if (image === undefined) continue;
     all.push(...(image.notices ?? []), ...notices, ...(await warningsInDrive(device, image, description.computer)));

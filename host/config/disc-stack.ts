@@ -10,8 +10,7 @@ export function changeDiscsOnEject(
   paths: readonly string[],
   open: (path: string) => Promise<Image>,
 ): void {
-  const devices = chain.targets.flatMap(({ drives }) => drives.flatMap((drive) => drive.devices));
-  const stacked = devices.find((device) => device.image === first);
+  const stacked = chain.devices.find((device) => device.image === first);
   let position = 0;
 
   async function next(device: Device): Promise<void> {

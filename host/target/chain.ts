@@ -2,6 +2,7 @@
 import { EventEmitter } from 'node:events';
 import type { PeerCommand, PeerResult } from '../devices/command.js';
 import { ANONYMOUS_INITIATOR } from '../devices/command.js';
+import type { Device } from '../devices/device.js';
 import type { Drive } from '../devices/drive.js';
 import { Lease } from './lease.js';
 import { MemoryChannel } from './memory-channel.js';
@@ -21,6 +22,10 @@ export class Chain extends EventEmitter<ChainEvents> {
   readonly lease: Lease = new Lease();
   /** The way to real devices on the same cable, where the board has one. */
   outside?: (command: PeerCommand) => Promise<PeerResult>;
+
+  get devices(): Device[] {
+    return this.targets.flatMap((target) => target.devices);
+  }
 
   get idle(): boolean {
     return this.targets.every((target) => target.idle);

@@ -30,7 +30,7 @@ export class Target {
     readonly drives: readonly Drive[],
     private readonly host: TargetHost,
   ) {
-    const devices = drives.flatMap((drive) => drive.devices);
+    const { devices } = this;
     for (const device of devices) {
       this.units.set(device, new LogicalUnit(device, true, host.lease));
       device.on('problem', (message) => host.problem(message));
@@ -51,6 +51,10 @@ export class Target {
 
   get busRules(): BusRules {
     return this.drives[0].busRules;
+  }
+
+  get devices(): Device[] {
+    return this.drives.flatMap((drive) => drive.devices);
   }
 
   get luns(): number[] {
@@ -80,7 +84,7 @@ export class Target {
 
   /** On every LUN: one that is absent answers as the first device does. */
   get alwaysTakesTags(): boolean {
-    return this.drives.every(({ devices }) => devices.every(({ rules }) => rules.queue.taggedDepth > 0));
+    return this.devices.every(({ rules }) => rules.queue.taggedDepth > 0);
   }
 
   /** Null where the drive never disconnects. */
